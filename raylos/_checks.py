@@ -1,0 +1,118 @@
+"""Checks that turn a caller's argument into a clean value or an ``InputError``."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from raylos.errors import InputError
+
+FloatArray = NDArray[np.float64]
+IntArray = NDArray[np.int64]
+BoolArray = NDArray[np.bool_]
+
+SPEED_OF_LIGHT = 299_792_458.0
+MAX_COORDINATE = 1e12
+
+
+def as_floats(value: ArrayLike, name: str) -> FloatArray:
+    """``value`` as a float64 array, copied only if it is not one. Not checked for NaN."""
+    if type(value) is np.ndarray and value.dtype == np.float64 and value.flags.aligned:
+        return value
+    if np.ma.is_masked(value):
+        raise InputError(f"{name} has masked values; drop or fill them")
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind in "cmMV":
+            raise TypeError(f"{array.dtype} is not a real number")
+        return np.require(array, np.float64, "A")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be an array of numbers: {error}") from None
+
+
+def require_finite(array: FloatArray, name: str) -> FloatArray:
+    """Refuse NaN, infinity and numbers too large to be metres, naming the first."""
+    if array.size and not (array.min() >= -MAX_COORDINATE and array.max() <= MAX_COORDINATE):
+        index = np.unravel_index(np.argmin(np.abs(array) <= MAX_COORDINATE), array.shape)
+        place = f"[{', '.join(str(i) for i in index)}]" if index else ""
+        raise InputError(
+            f"{name}{place} is {array[index]}; it must be finite and within ±{MAX_COORDINATE:g}"
+        )
+    return array
+
+
+def as_finite(value: ArrayLike, name: str) -> FloatArray:
+    """``value`` as a float64 array with no NaN or infinity."""
+    return require_finite(as_floats(value, name), name)
+
+
+def require_xyz(shape: tuple[int, ...], name: str) -> None:
+    """Refuse a shape that is not ``(..., 3)``."""
+    if not shape or shape[-1] != 3:
+        raise InputError(f"{name} must have shape (..., 3), for x, y and z; got {shape}")
+
+
+def as_points(value: ArrayLike, name: str) -> FloatArray:
+    """``value`` as finite points of shape ``(..., 3)``."""
+    points = as_floats(value, name)
+    require_xyz(points.shape, name)
+    return require_finite(points, name)
+
+
+def number(
+    value: Any, name: str, *, above: float | None = None, least: float | None = None, most: float | None = None
+) -> float:
+    """``value`` as one finite float within the given limits."""
+    try:
+        if isinstance(value, bool | str | bytes):
+            raise TypeError
+        result = float(value)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be a number; got {value!r}") from None
+    if not math.isfinite(result):
+        raise InputError(f"{name} must be finite; got {result}")
+    if above is not None and result <= above:
+        raise InputError(f"{name} must be above {above:g}; got {result:g}")
+    if least is not None and result < least:
+        raise InputError(f"{name} must be at least {least:g}; got {result:g}")
+    if most is not None and result > most:
+        raise InputError(f"{name} must be at most {most:g}; got {result:g}")
+    return result
+
+
+def whole(value: Any, name: str, *, least: int = 0, most: int | None = None) -> int:
+    """``value`` as one whole number within the given limits."""
+    result = number(value, name, least=least, most=most)
+    if not result.is_integer():
+        raise InputError(f"{name} must be a whole number; got {value!r}")
+    return int(value)
+
+
+def one_of(value: Any, name: str, options: Iterable[str]) -> str:
+    """The option that ``value`` names, in any letter case; the error suggests the nearest."""
+    by_case = {option.lower(): option for option in options}
+    key = str(value).strip().lower()
+    if key in by_case:
+        return by_case[key]
+    close = difflib.get_close_matches(key, by_case, n=1)
+    hint = f" Did you mean {by_case[close[0]]!r}?" if close else ""
+    raise InputError(f"unknown {name} {value!r}.{hint} Choose from: {', '.join(by_case.values())}")
+
+
+def wavelength(frequency: Any) -> float:
+    """The wavelength in metres of ``frequency`` in hertz."""
+    hertz = number(frequency, "frequency", above=0.0, most=1e16)
+    if hertz < 1e4:
+        raise InputError(f"frequency is in hertz, and {hertz:g} Hz is no radio link; for GHz write {hertz:g}e9")
+    return SPEED_OF_LIGHT / hertz
+
+
+def random_generator(seed: Any) -> np.random.Generator:
+    """A NumPy generator from an integer, a sequence of them, a generator or None."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(f"seed must be a whole number, zero or more; got {seed!r}") from None

@@ -1,0 +1,113 @@
+"""The ground that antennas stand above: one level, or a grid of heights."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from raylos._checks import FloatArray, IntArray
+
+_GRID_SIDE = 768
+_STEEPEST_GROUND = 0.3  # least z of a unit normal
+_LEAST_COVER = 0.2  # share of the scene's plan that a ground surface must span
+_FOOTING = 0.5  # metres by which a wall may hover and still stand on a surface
+
+
+@dataclass(frozen=True, eq=False)
+class Ground:
+    """``heights[row, column]`` lies at ``origin + (column, row) * step``.
+
+    Each cell is two flat triangles, split from its first corner to its last, so that the
+    ground and a mesh made from it agree everywhere. Beyond the grid the edge carries on.
+    """
+
+    heights: FloatArray
+    origin: tuple[float, float] = (0.0, 0.0)
+    step: tuple[float, float] = (1.0, 1.0)
+
+    @classmethod
+    def level(cls, z: float) -> "Ground":
+        return cls(np.full((1, 1), float(z)))
+
+    def __call__(self, x: FloatArray, y: FloatArray) -> FloatArray:
+        if self.heights.size == 1:
+            return np.full(np.broadcast(x, y).shape, self.heights[0, 0])
+        rows, columns = self.heights.shape
+        u = np.clip((x - self.origin[0]) / self.step[0], 0, columns - 1)
+        v = np.clip((y - self.origin[1]) / self.step[1], 0, rows - 1)
+        i, j = np.minimum(u.astype(int), columns - 2), np.minimum(v.astype(int), rows - 2)
+        u, v = u - i, v - j
+        first, last = self.heights[j, i], self.heights[j + 1, i + 1]
+        between = np.where(u >= v, self.heights[j, i + 1], self.heights[j + 1, i])
+        return first + np.maximum(u, v) * (between - first) + np.minimum(u, v) * (last - between)
+
+
+def find_ground(vertices: FloatArray, faces: IntArray) -> Ground:
+    """The wide surface that most of a mesh's walls stand on, or else the level of their feet."""
+    if not len(faces):
+        return Ground.level(0.0)
+    corners = vertices[faces]
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    areas = np.linalg.norm(normals, axis=1) / 2
+    is_wall = np.abs(normals[:, 2]) < 2 * areas * _STEEPEST_GROUND
+    walls, wall_areas = corners[is_wall], areas[is_wall]
+    feet = walls[np.arange(len(walls)), walls[:, :, 2].argmin(axis=1)]
+    tops = walls[:, :, 2].max(axis=1)
+
+    def standing_area(ground: Ground) -> float:
+        z = ground(feet[:, 0], feet[:, 1])
+        return float(wall_areas[(feet[:, 2] <= z + _FOOTING) & (tops > z + _FOOTING)].sum())
+
+    plan = np.ptp(vertices[:, :2], axis=0).prod()
+    surfaces = _wide_surfaces(vertices, faces[~is_wall], np.abs(normals[~is_wall, 2]) / 2, plan)
+    candidates = sorted((_sample(surface) for surface in surfaces), key=lambda g: g.heights.mean())
+    if candidates:
+        best = max(candidates, key=standing_area)
+        if standing_area(best) >= 0.1 * wall_areas.sum():
+            return best
+    if not len(walls):
+        return Ground.level(corners[:, :, 2].min())
+    order = np.argsort(feet[:, 2])
+    return Ground.level(feet[order[np.searchsorted(wall_areas[order].cumsum(), 0.25 * wall_areas.sum())], 2])
+
+
+def _wide_surfaces(vertices: FloatArray, faces: IntArray, areas: FloatArray, plan: float) -> list[FloatArray]:
+    """The triangles of each connected surface that covers much of the plan; the eight widest."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    if not len(faces) or plan <= 0:
+        return []
+    points = vertices[faces].reshape(-1, 3)
+    order = np.lexsort(points.T)
+    welded = np.empty(len(points), dtype=np.int64)
+    welded[order] = np.r_[0, np.diff(points[order], axis=0).any(axis=1).cumsum()]
+    welded = welded.reshape(-1, 3)
+    edges = (welded[:, :2].ravel(), welded[:, 1:].ravel())
+    graph = coo_array((np.ones(len(edges[0]), dtype=bool), edges), shape=(welded.max() + 1,) * 2)
+    labels = connected_components(graph, directed=False)[1][welded[:, 0]]
+    cover = np.bincount(labels, weights=areas) / plan
+    widest = np.argsort(-cover)[:8]
+    return [vertices[faces[(labels == k) & (areas > 0)]] for k in widest if cover[k] >= _LEAST_COVER]
+
+
+def _sample(triangles: FloatArray) -> Ground:
+    """Heights of a surface on a grid; gaps take the nearest height."""
+    if np.ptp(triangles[:, :, 2]) < 1e-3:
+        return Ground.level(triangles[:, :, 2].max())
+
+    import shapely
+    from scipy.ndimage import distance_transform_edt
+
+    low, high = triangles.min(axis=(0, 1))[:2], triangles.max(axis=(0, 1))[:2]
+    x, y = (axis.ravel() for axis in np.meshgrid(*np.linspace(low, high, _GRID_SIDE).T))
+    tree = shapely.STRtree(shapely.points(x, y))
+    face, point = tree.query(shapely.polygons(triangles[:, :, :2]), predicate="intersects")
+    first = triangles[face, 0]
+    normal = np.cross(triangles[face, 1] - first, triangles[face, 2] - first)
+    rise = normal[:, 0] * (x[point] - first[:, 0]) + normal[:, 1] * (y[point] - first[:, 1])
+    heights = np.full(len(x), np.inf)
+    np.minimum.at(heights, point, first[:, 2] - rise / normal[:, 2])
+    grid = heights.reshape(_GRID_SIDE, _GRID_SIDE)
+    nearest = distance_transform_edt(np.isinf(grid), return_distances=False, return_indices=True)
+    step = (high - low) / (_GRID_SIDE - 1)
+    return Ground(grid[tuple(nearest)], (low[0], low[1]), (step[0], step[1]))

@@ -1,0 +1,151 @@
+"""Immutable triangles in metres, z up."""
+
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from raylos._checks import FloatArray, IntArray, as_finite, as_floats, as_points, number, require_finite
+from raylos.errors import InputError
+from raylos.ground import Ground, find_ground
+
+_TALLEST_INTERIOR = 4.5
+
+
+class Scene:
+    """Triangles in metres with z up. The arrays are copied and cannot be changed.
+
+    Args:
+        vertices: ``(V, 3)`` coordinates.
+        faces: ``(F, 3)`` indices into ``vertices``. Winding does not matter.
+        crs: the projected system of x and y, as anything ``pyproj.CRS`` takes.
+        interior: whether receivers belong under the roof, as in an office. By default a
+            scene no taller than 4.5 m is an interior.
+        ground: z of the ground or floor. By default it is found from the triangles.
+        sites: natural antenna positions, ``(N, 3)`` for each kind.
+        notes: what was assumed or skipped in making the scene.
+    """
+
+    def __init__(
+        self,
+        vertices: ArrayLike,
+        faces: ArrayLike,
+        *,
+        crs: Any = None,
+        interior: bool | None = None,
+        ground: float | Ground | None = None,
+        sites: Mapping[str, ArrayLike] | None = None,
+        notes: Iterable[str] = (),
+    ) -> None:
+        self._vertices = _frozen(require_finite(_rows(as_floats(vertices, "vertices"), "vertices"), "vertices"))
+        self._faces = _frozen(_indices(faces, len(self._vertices)))
+        used = np.zeros(len(self._vertices), dtype=bool)
+        used[self._faces] = True
+        points = self._vertices if used.all() else self._vertices[used]
+        self._bounds = _frozen([points.min(axis=0), points.max(axis=0)] if len(points) else np.zeros((2, 3)))
+        self._crs = None if crs is None else _metric_crs(crs)
+        height = self._bounds[1, 2] - self._bounds[0, 2]
+        self._interior = bool(0.5 < height <= _TALLEST_INTERIOR and crs is None if interior is None else interior)
+        known = ground is None or isinstance(ground, Ground)
+        self._ground: Any = ground if known else Ground.level(number(ground, "ground"))
+        self._sites = {k: _frozen(as_points(v, f"sites[{k!r}]").reshape(-1, 3)) for k, v in (sites or {}).items()}
+        self._notes = tuple(notes)
+
+    @property
+    def vertices(self) -> FloatArray:
+        """``(V, 3)`` coordinates in metres."""
+        return self._vertices
+
+    @property
+    def faces(self) -> IntArray:
+        """``(F, 3)`` indices into ``vertices``."""
+        return self._faces
+
+    @property
+    def bounds(self) -> FloatArray:
+        """``(2, 3)``: the lowest and the highest x, y and z of the triangles."""
+        return self._bounds
+
+    @property
+    def crs(self) -> Any:
+        """The ``pyproj.CRS`` of x and y, or None."""
+        return self._crs
+
+    @property
+    def interior(self) -> bool:
+        """Whether receivers belong under the roof."""
+        return self._interior
+
+    @property
+    def sites(self) -> Mapping[str, FloatArray]:
+        """A generator's natural antenna positions by kind: ``roof``, ``street`` or ``ceiling``."""
+        return MappingProxyType(self._sites)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed or skipped in making the scene."""
+        return self._notes
+
+    def ground_height(self, x: ArrayLike, y: ArrayLike) -> FloatArray:
+        """z of the ground, or of an interior's floor, at each ``(x, y)``."""
+        if self._ground is None:
+            self._ground = find_ground(self._vertices, self._faces)
+        return self._ground(as_finite(x, "x"), as_finite(y, "y"))
+
+    def to_trimesh(self) -> Any:
+        """A ``trimesh.Trimesh`` with its own copy of the triangles."""
+        import trimesh
+
+        return trimesh.Trimesh(self._vertices.copy(), self._faces.copy(), process=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        for array in (self._vertices, self._faces, self._bounds, *self._sites.values()):
+            array.flags.writeable = False
+
+    def __repr__(self) -> str:
+        size = " × ".join(f"{side:.4g}" for side in self._bounds[1] - self._bounds[0])
+        return f"<Scene: {len(self._faces):,} triangles, {size} m>"
+
+
+def _frozen(values: ArrayLike) -> NDArray[Any]:
+    array = np.array(values, order="C")
+    array.flags.writeable = False
+    return array
+
+
+def _rows(array: NDArray[Any], name: str) -> NDArray[Any]:
+    if array.shape == (0,):
+        return array.reshape(0, 3)
+    if array.ndim != 2 or array.shape[1] != 3:
+        raise InputError(f"{name} must have shape (N, 3); got {array.shape}")
+    return array
+
+
+def _indices(faces: ArrayLike, vertex_count: int) -> IntArray:
+    if isinstance(faces, np.ndarray) and faces.dtype.kind in "iu":
+        indices = _rows(faces, "faces")
+    else:
+        indices = _rows(as_finite(faces, "faces"), "faces")
+        if (indices != np.round(indices)).any():
+            raise InputError("faces must be whole numbers: they are indices into vertices")
+    if indices.size and (indices.min() < 0 or indices.max() >= vertex_count):
+        row, column = np.argwhere((indices < 0) | (indices >= vertex_count))[0]
+        raise InputError(
+            f"face {row} has the index {int(indices[row, column])}, out of range for {vertex_count} vertices"
+        )
+    return indices.astype(np.int64, copy=False)
+
+
+def _metric_crs(crs: Any) -> Any:
+    import pyproj
+
+    try:
+        parsed = pyproj.CRS.from_user_input(crs)
+    except pyproj.exceptions.CRSError as error:
+        raise InputError(f"crs {crs!r} is not a coordinate system: {error}") from None
+    if not parsed.is_projected or parsed.axis_info[0].unit_conversion_factor != 1.0:
+        raise InputError(f"a scene's crs must be projected and in metres; {parsed.name} is not")
+    return parsed

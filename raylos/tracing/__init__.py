@@ -1,0 +1,1 @@
+"""Links in, answers out. Nothing here knows a file format."""

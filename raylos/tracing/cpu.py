@@ -1,0 +1,58 @@
+"""The ``numba`` back end, and all that ``embree`` shares with it."""
+
+from typing import Any
+
+import numpy as np
+
+from raylos._checks import BoolArray, FloatArray, IntArray, as_floats, require_finite
+from raylos.errors import InputError
+from raylos.scene import Scene
+from raylos.tracing import work
+from raylos.tracing.binning import bin_guide, count_links
+from raylos.tracing.bvh import build_tree
+from raylos.tracing.packets import Engine
+from raylos.tracing.sheets import sheets
+from raylos.tracing.sweep import trace_plain, trace_zones
+
+_NO_DETOURS = np.empty((0, 0))
+
+
+class CpuBackend:
+    name = "numba"
+
+    def __init__(self, scene: Scene, threads: int | None) -> None:
+        self.threads = threads or work.usable_cores()
+        self.tree = build_tree(scene)
+        self.engine = Engine(0, 0)
+        self.traced = 0  # links that no shortcut settled, for benchmarks
+
+    def points(self, value: Any, name: str) -> FloatArray:
+        return as_floats(value, name)
+
+    def los(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...], detour: float) -> BoolArray:
+        los = np.zeros(shape, dtype=bool)
+        for starts, ends, marks in sheets(tx, rx, los):
+            if not self._plain(starts, ends, marks):
+                require_finite(tx, "tx")
+                require_finite(rx, "rx")
+                raise InputError("an antenna is too far from the scene")
+            if detour:
+                work.run(trace_zones, marks.shape, self.threads, self.tree, starts, ends, marks, detour, _NO_DETOURS)
+        return los
+
+    def detours(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...], limit: float) -> FloatArray:
+        detours = np.zeros(shape)
+        for starts, ends, marks, out in sheets(tx, rx, self.los(tx, rx, shape, 0.0), detours):
+            work.run(trace_zones, marks.shape, self.threads, self.tree, starts, ends, marks, limit, out)
+        return detours
+
+    def count(self, tx: FloatArray, rx: FloatArray, edges: FloatArray, in_3d: bool, detour: float) -> IntArray:
+        los = self.los(tx[:, None], rx[None], (len(tx), len(rx)), detour)
+        _, counts = work.run(count_links, los.shape, self.threads, tx, rx, los, edges, bin_guide(edges), float(in_3d))
+        return np.sum(counts, axis=0)
+
+    def _plain(self, starts: FloatArray, ends: FloatArray, los: BoolArray) -> bool:
+        """Apply the plain rule to one sheet; false if a point is not finite."""
+        control, _ = work.run(trace_plain, los.shape, self.threads, self.tree, self.engine, starts, ends, los)
+        self.traced += control[work.TRACED]
+        return not control[work.BAD_POINT]

@@ -1,0 +1,177 @@
+"""The exact Fresnel rule, as the least detour ``|TP| + |PR| - d`` over every surface point P.
+
+A link has clearance k when that detour is ``k² λ / 2``. The detour is convex in P, so over a
+triangle its least value lies at the mirror point, if the triangle holds it, or else on an edge.
+Both have closed forms, written here so that float32 does not cancel.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from raylos.tracing.bvh import CORNER_A, CORNER_B, CORNER_C, NORMAL, STACK_SIZE, Tree
+from raylos.tracing.jit import step, subroutine
+from raylos.tracing.native import lowest_bit, on_stack
+from raylos.tracing.segment import starts_lower, to_float32
+from raylos.tracing.simd import Lanes, bits, fma, greater, lane, lesser, splat, sqrt, where
+from raylos.tracing.slabs import child_of, line_slabs, slab_test
+from raylos.tracing.vectors import Vector, along, cross, dot, leaf_vectors, minus
+
+_TINY = np.float32(1e-30)
+
+
+class Frame(NamedTuple):
+    """Axes in which a link runs along x from ``-back`` to ``ahead``.
+
+    The anchor is the link's closest point to the scene, so a far antenna costs no precision.
+    """
+
+    anchor: Vector
+    x: Vector
+    y: Vector
+    z: Vector
+    back: float
+    ahead: float
+
+
+@step
+def _link_frame(a: Vector, b: Vector, length: float) -> Frame:
+    x = along((0.0, 0.0, 0.0), minus(b, a), 1 / length)
+    flat = np.sqrt(x[0] * x[0] + x[1] * x[1])
+    y = (-x[1] / flat, x[0] / flat, 0.0) if flat > 1e-9 else (0.0, 1.0, 0.0)
+    back = min(max(-dot(a, x), 0.0), length)
+    return Frame(
+        to_float32(along(a, x, back)),
+        to_float32(x),
+        to_float32(y),
+        to_float32(cross(x, y)),
+        np.float32(back),
+        np.float32(length - back),
+    )
+
+
+@step
+def _turn(p: Vector, frame: Frame) -> Vector:
+    return (
+        fma(p[0], frame.x[0], fma(p[1], frame.x[1], p[2] * frame.x[2])),
+        fma(p[0], frame.y[0], p[1] * frame.y[1]),
+        fma(p[0], frame.z[0], fma(p[1], frame.z[1], p[2] * frame.z[2])),
+    )
+
+
+@step
+def _leg_excess(run: Lanes, offset_squared: Lanes) -> Lanes:
+    """``√(run² + offset²) - run``."""
+    total = sqrt(fma(run, run, offset_squared)) + abs(run)
+    return where(run > 0, offset_squared / total, total)
+
+
+@step
+def _edge_detour(p: Vector, q: Vector, frame: Frame) -> Lanes:
+    """The least detour by way of the edge from ``p`` to ``q``: unfold the two legs about its line."""
+    edge = minus(q, p)
+    to_start, to_end = (-p[0] - frame.back, -p[1], -p[2]), (frame.ahead - p[0], -p[1], -p[2])
+    start_arm, end_arm = cross(to_start, edge), cross(to_end, edge)
+    start_radius = sqrt(dot(start_arm, start_arm)) + 1e-15
+    end_radius = sqrt(dot(end_arm, end_arm)) + 1e-15
+    weighted = dot(to_start, edge) * (end_radius / (start_radius + end_radius))
+    weighted = fma(dot(to_end, edge), start_radius / (start_radius + end_radius), weighted)
+    x, y, z = along(p, edge, lesser(greater(weighted / dot(edge, edge), 0), 1))
+    offset_squared = fma(y, y, z * z)
+    return _leg_excess(x + frame.back, offset_squared) + _leg_excess(frame.ahead - x, offset_squared)
+
+
+@step
+def _extent(a: Lanes, b: Lanes, c: Lanes) -> tuple[Lanes, Lanes]:
+    return lesser(a, lesser(b, c)), greater(a, greater(b, c))
+
+
+@step
+def _holds(extent: tuple[Lanes, Lanes], value: Lanes, slack: float) -> Lanes:
+    return (extent[0] - slack <= value) & (value <= extent[1] + slack)
+
+
+@step
+def _inside_edge(p: Vector, q: Vector, normal: Vector, x: Lanes) -> Lanes:
+    return dot(normal, cross(minus(q, p), (x - p[0], -p[1], -p[2]))) >= 0
+
+
+@subroutine
+def _leaf_detour(tree: Tree, leaf: int, frame: Frame, best: float, radius: float) -> float:
+    """The least detour by way of a leaf's triangles, or ``best`` if that is less."""
+    a = _turn(minus(leaf_vectors(tree, leaf, CORNER_A), frame.anchor), frame)
+    b = _turn(minus(leaf_vectors(tree, leaf, CORNER_B), frame.anchor), frame)
+    c = _turn(minus(leaf_vectors(tree, leaf, CORNER_C), frame.anchor), frame)
+    xs, ys, zs = _extent(a[0], b[0], c[0]), _extent(a[1], b[1], c[1]), _extent(a[2], b[2], c[2])
+    near = _holds(ys, splat(0), radius) & _holds(zs, splat(0), radius)
+    near = near & (xs[0] <= frame.ahead + radius) & (xs[1] >= -frame.back - radius)
+    if not bits(near):
+        return best
+
+    normal = _turn(leaf_vectors(tree, leaf, NORMAL), frame)
+    anchor_height = -dot(normal, a)
+    start, end = fma(normal[0], -frame.back, anchor_height), fma(normal[0], frame.ahead, anchor_height)
+    length, mirrored = frame.back + frame.ahead, greater(start * end, 0) * 4
+    plane_detour = mirrored / (sqrt(mirrored + length * length) + length)
+    near = near & (plane_detour < best)
+    if not bits(near):
+        return best
+
+    # The mirror point is the foot on the plane of this point of the link.
+    start, end = abs(start) + _TINY, abs(end) + _TINY
+    x = (start * frame.ahead - end * frame.back) / (start + end)
+    foot = along((x, splat(0), splat(0)), normal, -fma(normal[0], x, anchor_height))
+    inside = _inside_edge(a, b, normal, x) & _inside_edge(b, c, normal, x) & _inside_edge(c, a, normal, x)
+    slack = 8 * tree.margin  # rounding alone would let a needle's tip reach far
+    inside = inside & _holds(xs, foot[0], slack) & _holds(ys, foot[1], slack) & _holds(zs, foot[2], slack)
+    by_edge = lesser(_edge_detour(a, b, frame), lesser(_edge_detour(b, c, frame), _edge_detour(c, a, frame)))
+    detour = where(inside, plane_detour, by_edge)
+    better = bits(near & (detour < best))
+    while better:
+        best = min(best, lane(detour, lowest_bit(better)))
+        better &= better - 1
+    return best
+
+
+@step
+def _zone_radius(tree: Tree, length: float, detour: float) -> float:
+    """The widest radius of the zone, with room for rounding."""
+    return np.float32(np.sqrt(detour * (2 * length + detour)) / 2 + 2 * tree.margin)
+
+
+@subroutine
+def least_detour(tree: Tree, a: Vector, b: Vector, limit: float, first_only: bool, hint: int) -> tuple[float, int]:
+    """The least detour, capped at ``limit``, and the leaf that gave it.
+
+    With ``first_only`` it returns any detour under the limit. ``hint`` is a leaf to try
+    first, or -1: what narrowed the last link's zone usually narrows this one's.
+    """
+    if not starts_lower(a, b):
+        a, b = b, a
+    length = np.sqrt(dot(minus(b, a), minus(b, a)))
+    best = np.float32(limit)
+    if length < 1e-9:
+        return best, hint
+    frame = _link_frame(a, b, length)
+    radius = _zone_radius(tree, length, best)
+    slabs = line_slabs(frame.anchor, frame.x, radius)
+    stack = on_stack(STACK_SIZE, np.int32)
+    stack[0], stack[1] = 0, ~hint
+    waiting = 2 if hint >= 0 else 1
+    while waiting:
+        waiting -= 1
+        node = stack[waiting]
+        if node >= 0:
+            hits, _ = slab_test(tree, node, slabs, -frame.back, frame.ahead)
+            while hits:
+                stack[waiting] = child_of(tree, node, lowest_bit(hits))
+                waiting, hits = waiting + 1, hits & (hits - 1)
+            continue
+        detour = _leaf_detour(tree, ~node, frame, best, radius)
+        if detour < best:
+            best, hint = detour, ~node
+            if first_only:
+                break
+            radius = _zone_radius(tree, length, best)
+            slabs = line_slabs(frame.anchor, frame.x, radius)
+    return best, hint

@@ -1,0 +1,188 @@
+"""Vectors of float32 for numba kernels.
+
+``Lanes`` values take ``+ - * /``, ``abs`` and comparisons, with each other or with a number.
+A comparison gives a ``Mask``, which takes ``& | ~``. LLVM maps them to whatever the processor
+has: AVX-512, AVX2, SSE or NEON. Nothing is fused or reordered unless the code says ``fma``.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+WIDTH = 8
+
+Lanes = Any  # what kernels annotate a vector with
+
+_I32 = ir.IntType(32)
+_FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
+_INTEGERS = ir.VectorType(_I32, WIDTH)
+
+
+class _VectorType(types.Type):
+    pass
+
+
+_lanes, _mask = _VectorType("Lanes"), _VectorType("Mask")
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _VectorType) -> None:
+        super().__init__(manager, kind, _FLOATS if kind == _lanes else ir.VectorType(ir.IntType(1), WIDTH))
+
+
+def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    """A vector as it is, or a number copied to every lane."""
+    if isinstance(kind, _VectorType):
+        return value
+    single = builder.insert_element(_FLOATS(None), context.cast(builder, value, kind, types.float32), _I32(0))
+    return builder.shuffle_vector(single, single, _INTEGERS(None))
+
+
+def _lowering(emit: Callable[..., Any]) -> Callable[..., Any]:
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return emit(builder, *(_spread(context, builder, *a) for a in zip(args, signature.args, strict=True)))
+
+    return lower
+
+
+def _llvm(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, *args: Any) -> Any:
+        kind = ir.FunctionType(_FLOATS, [_FLOATS] * len(args))
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f32"), args)
+
+    return emit
+
+
+def _binary(function: Any, emit: Callable[..., Any], result: _VectorType) -> None:
+    type_callable(function)(lambda _: lambda a, b: result if _VectorType in (type(a), type(b)) else None)
+    for pair in ((_VectorType, _VectorType), (_VectorType, types.Number), (types.Number, _VectorType)):
+        lower_builtin(function, *pair)(_lowering(emit))
+
+
+def _unary(function: Any, emit: Callable[..., Any]) -> None:
+    type_callable(function)(lambda _: lambda a: a if isinstance(a, _VectorType) else None)
+    lower_builtin(function, _VectorType)(_lowering(emit))
+
+
+def _comparison(symbol: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.fcmp_ordered(symbol, a, b)
+
+
+_binary(operator.add, ir.IRBuilder.fadd, _lanes)
+_binary(operator.sub, ir.IRBuilder.fsub, _lanes)
+_binary(operator.mul, ir.IRBuilder.fmul, _lanes)
+_binary(operator.truediv, ir.IRBuilder.fdiv, _lanes)
+_binary(operator.and_, ir.IRBuilder.and_, _mask)
+_binary(operator.or_, ir.IRBuilder.or_, _mask)
+_binary(operator.lt, _comparison("<"), _mask)
+_binary(operator.le, _comparison("<="), _mask)
+_binary(operator.gt, _comparison(">"), _mask)
+_binary(operator.ge, _comparison(">="), _mask)
+_unary(operator.neg, ir.IRBuilder.fneg)
+_unary(operator.invert, ir.IRBuilder.not_)
+_unary(abs, _llvm("fabs"))
+
+
+@intrinsic
+def splat(_: Any, a: Any) -> Any:
+    """``a`` in every lane."""
+    return _lanes(a), _lowering(lambda builder, a: a)
+
+
+@intrinsic
+def sqrt(_: Any, a: Any) -> Any:
+    return _lanes(a), _lowering(_llvm("sqrt"))
+
+
+@intrinsic
+def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """``a * b + c``, fused where the processor can."""
+    return _lanes(a, b, c), _lowering(_llvm("fmuladd"))
+
+
+@intrinsic
+def lesser(_: Any, a: Any, b: Any) -> Any:
+    """The smaller in each lane; ``b`` where either is NaN."""
+    return _lanes(a, b), _lowering(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+
+
+@intrinsic
+def greater(_: Any, a: Any, b: Any) -> Any:
+    """The larger in each lane; ``b`` where either is NaN."""
+    return _lanes(a, b), _lowering(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+
+
+@intrinsic
+def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
+    return _lanes(mask, a, b), _lowering(ir.IRBuilder.select)
+
+
+@intrinsic
+def bits(_: Any, mask: Any) -> Any:
+    """A mask as an integer, lane 0 in the lowest bit."""
+    return types.int64(mask), _lowering(
+        lambda builder, mask: builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(64))
+    )
+
+
+@intrinsic
+def truncate(_: Any, a: Any) -> Any:
+    """Each lane without its fraction; for values that fit an int32."""
+    return _lanes(a), _lowering(lambda builder, a: builder.sitofp(builder.fptosi(a, _INTEGERS), _FLOATS))
+
+
+@intrinsic
+def rough_log2(_: Any, a: Any) -> Any:
+    """log2 of positive lanes, read from their bits: exact at powers of two, straight between."""
+
+    def emit(builder: Any, a: Any) -> Any:
+        raw = builder.sitofp(builder.bitcast(a, _INTEGERS), _FLOATS)
+        return builder.fsub(builder.fmul(raw, _FLOATS([2.0**-23] * WIDTH)), _FLOATS([127.0] * WIDTH))
+
+    return _lanes(a), _lowering(emit)
+
+
+@intrinsic
+def lane(_: Any, a: Any, index: Any) -> Any:
+    return types.float32(a, types.intp), lambda context, builder, signature, args: builder.extract_element(*args)
+
+
+def _element(context: Any, builder: Any, kind: Any, memory: Any, offset: Any, vector: Any = _FLOATS) -> Any:
+    data = context.make_array(kind)(context, builder, memory).data if isinstance(kind, types.Array) else memory
+    return builder.bitcast(builder.gep(data, [offset]), vector.as_pointer())
+
+
+@intrinsic
+def load(_: Any, memory: Any, offset: Any) -> Any:
+    """Eight float32 from a contiguous array or a pointer, ``offset`` elements in."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_element(context, builder, memory, *args), align=4)
+
+    return _lanes(memory, types.intp), lower
+
+
+@intrinsic
+def load_halves(_: Any, memory: Any, first: Any, second: Any) -> Any:
+    """Four float32 from each of two offsets."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        half = ir.VectorType(ir.FloatType(), WIDTH // 2)
+        a, b = (builder.load(_element(context, builder, memory, args[0], at, half), align=4) for at in args[1:])
+        return builder.shuffle_vector(a, b, _INTEGERS(list(range(WIDTH))))
+
+    return _lanes(memory, types.intp, types.intp), lower
+
+
+@intrinsic
+def store(_: Any, memory: Any, offset: Any, a: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _element(context, builder, memory, args[0], args[1]), align=4)
+
+    return types.void(memory, types.intp, a), lower

@@ -1,0 +1,142 @@
+"""The public face of tracing."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from raylos._checks import FloatArray, IntArray, number, require_finite, require_xyz, wavelength, whole
+from raylos.errors import InputError, warn
+from raylos.scene import Scene
+from raylos.tracing.backend import open_backend
+from raylos.tracing.sheets import link_shape
+
+_LINKS_PER_BATCH = 1 << 24
+_TOUCH_SAMPLE = 64
+_LARGEST_CLEARANCE = 1e6
+
+
+class Tracer:
+    """Answers line-of-sight questions about one scene.
+
+    Points are array-likes of shape ``(..., 3)`` in metres, and broadcast as in NumPy. A tracer
+    can be shared among threads, pickled, and used after a fork.
+
+    Args:
+        scene: what blocks the links.
+        backend: ``"embree"``, ``"numba"``, or ``"auto"`` for the fastest that runs here.
+        threads: how many CPU threads trace; by default one for each core.
+    """
+
+    def __init__(self, scene: Scene, backend: str = "auto", threads: int | None = None) -> None:
+        if not isinstance(scene, Scene):
+            raise InputError(
+                f"scene must be a raylos.Scene, from raylos.load or Scene(vertices, faces); got {type(scene).__name__}"
+            )
+        self._scene, self._requested = scene, backend
+        self._threads = None if threads is None else whole(threads, "threads", least=1, most=4096)
+        self._backend = open_backend(backend, scene, self._threads)
+        self._warned_of_touching = False
+
+    @property
+    def scene(self) -> Scene:
+        """The scene that is traced."""
+        return self._scene
+
+    @property
+    def backend(self) -> str:
+        """The name of the back end in use."""
+        return self._backend.name
+
+    def los(self, tx: ArrayLike, rx: ArrayLike, *, frequency: float | None = None, clearance: float = 1.0) -> Any:
+        """Whether each link has line of sight, as a bool array.
+
+        With a ``frequency`` in hertz, the share ``clearance`` of the first Fresnel zone's
+        radius must be free too: 1 for the whole zone, 0.6 for the planners' rule.
+        """
+        detour = _detour(frequency, clearance)
+        tx, rx, shape = self._links(tx, rx)
+        los = self._backend.los(tx, rx, shape, detour)
+        if detour:
+            self._warn_if_touching(tx, rx, detour, los)
+        return los[()]
+
+    def clearance(self, tx: ArrayLike, rx: ArrayLike, *, frequency: float, limit: float = 2.0) -> Any:
+        """The share of the first Fresnel zone's radius that is free, up to ``limit``; 0 if blocked."""
+        limit = number(limit, "limit", least=1e-6, most=_LARGEST_CLEARANCE)
+        half_wave = wavelength(frequency) / 2
+        tx, rx, shape = self._links(tx, rx)
+        shares = self._backend.detours(tx, rx, shape, limit**2 * half_wave)
+        self._warn_if_touching(tx, rx, 0.01 * half_wave, shares > 0.01 * half_wave)
+        shares /= limit**2 * half_wave
+        shares **= 0.5
+        shares *= limit
+        return shares[()]
+
+    def indoor(self, points: ArrayLike) -> Any:
+        """Whether each point has a surface above it, as a bool array."""
+        below: Any = self._backend.points(points, "points")
+        require_xyz(below.shape, "points")
+        require_finite(below, "points")
+        above = below.copy()
+        above[..., 2] = below[..., 2].clip(self._scene.bounds[1, 2], None) + 1 + 1e-5 * np.ptp(self._scene.bounds, 0).max()
+        return ~self._backend.los(below, above, below.shape[:-1], 0.0)[()]
+
+    def _count(
+        self, tx: FloatArray, rx: Any, edges: FloatArray, in_3d: bool, frequency: float | None, clearance: float
+    ) -> Iterator[tuple[slice, IntArray, int]]:
+        """For ``los_curve``, batch by batch: the transmitters, their counts and the links traced."""
+        detour = _detour(frequency, clearance)
+        if detour and len(tx) and len(rx):
+            self._warn_if_touching(tx, rx, detour, np.False_)
+        group = max(1, min(_LINKS_PER_BATCH // max(len(rx), 1), (1 << 20) // len(edges)))
+        for first in range(0, len(tx), group):
+            sites = slice(first, first + group)
+            for start in range(0, len(rx), _LINKS_PER_BATCH):
+                points = rx[start : start + _LINKS_PER_BATCH]
+                yield sites, self._backend.count(tx[sites], points, edges, in_3d, detour), len(tx[sites]) * len(points)
+
+    def _links(self, tx: Any, rx: Any) -> tuple[Any, Any, tuple[int, ...]]:
+        tx, rx = self._backend.points(tx, "tx"), self._backend.points(rx, "rx")
+        return tx, rx, link_shape(tx.shape, rx.shape)
+
+    def _warn_if_touching(self, tx: Any, rx: Any, detour: float, passed: Any) -> None:
+        """Warn once if, in a sample, a transmitter or most receivers lie within their own zone of a surface."""
+        if self._warned_of_touching or (passed.size <= _TOUCH_SAMPLE and passed.all()):
+            return
+        for name, points, share in (("a transmitter", tx, 0.0), ("the receivers", rx, 0.5)):
+            sample = _sample(points)
+            touching = self._backend.detours(sample, sample + 1e-6, (len(sample),), detour) < detour
+            if touching.mean() > share:
+                self._warned_of_touching = True
+                warn(
+                    f"the Fresnel zone reaches {1000 * detour / 2:.3g} mm behind each antenna, and a surface is "
+                    f"closer than that to {name}, at {tuple(sample[touching.argmax()].round(3).tolist())}. An antenna "
+                    "that touches a surface fails every link: stand it off"
+                )
+                return
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Tracer, (self._scene, self._requested, self._threads)
+
+    def __repr__(self) -> str:
+        return f"<Tracer on {self.backend}: {len(self._scene.faces):,} triangles>"
+
+
+def _detour(frequency: float | None, clearance: float) -> float:
+    """The detour in metres that bounds the zone; 0 for the plain rule."""
+    share = number(clearance, "clearance", least=0.0, most=_LARGEST_CLEARANCE)
+    if frequency is None:
+        if share not in (0.0, 1.0):
+            raise InputError("a clearance needs a frequency: it is a share of that frequency's Fresnel zone")
+        return 0.0
+    return share**2 * wavelength(frequency) / 2
+
+
+def _sample(points: Any) -> FloatArray:
+    """Up to ``_TOUCH_SAMPLE`` of the points, evenly spread."""
+    count = points.size // 3
+    if count <= _TOUCH_SAMPLE:
+        return points.reshape(-1, 3)
+    return points[np.unravel_index(np.arange(_TOUCH_SAMPLE) * count // _TOUCH_SAMPLE, points.shape[:-1])]

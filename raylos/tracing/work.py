@@ -1,0 +1,80 @@
+"""Sharing one kernel call among threads, and stopping it.
+
+Each thread runs the same kernel, which claims spans of a ``(rows, columns)`` sheet of links from
+a shared counter until none is left. The caller only waits, so Ctrl-C reaches it at once.
+"""
+
+import os
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any
+
+import numpy as np
+
+from raylos._checks import IntArray
+from raylos.tracing.jit import Kernel, step
+from raylos.tracing.native import atomic_add
+
+# Places in the array of int64 that the threads of one call share.
+NEXT, SPAN, STOP, BAD_POINT, TRACED, _CONTROL_SIZE = 0, 1, 8, 9, 10, 16
+
+_FEWEST_FOR_THREADS = 2048
+_LONGEST_SPAN = 16384
+
+_pool: ThreadPoolExecutor | None = None
+
+
+def _forget_pool() -> None:
+    global _pool
+    _pool = None
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_pool)  # its threads do not survive a fork
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run(function: Kernel, shape: tuple[int, int], threads: int, *args: Any) -> tuple[IntArray, list[Any]]:
+    """Call ``function(control, *args)`` on up to ``threads`` threads; return ``control`` and the results."""
+    global _pool
+    rows, columns = shape
+    control = np.zeros(_CONTROL_SIZE, dtype=np.int64)
+    if rows * columns < _FEWEST_FOR_THREADS:
+        control[SPAN] = columns
+        return control, [function(control, *args)]
+    # A whole row to a thread keeps what it learns about that row's transmitter.
+    fair_share = max(256, rows * columns // (8 * threads))
+    control[SPAN] = columns if rows >= 8 * threads else min(fair_share, _LONGEST_SPAN)
+    compiled = function.prepare(control, *args)  # here, where Ctrl-C can reach a compilation
+    pool = _pool = _pool or ThreadPoolExecutor(max(usable_cores(), 32), thread_name_prefix="raylos")
+    try:
+        tasks = [pool.submit(compiled, control, *args) for _ in range(threads)]
+        while wait(tasks, timeout=0.1).not_done:
+            pass
+    finally:
+        control[STOP] = 1
+    return control, [task.result() for task in tasks]
+
+
+@step
+def stopped(control: IntArray) -> bool:
+    return atomic_add(control, STOP, 0) != 0
+
+
+@step
+def claim(control: IntArray, rows: int, columns: int) -> tuple[int, int, int]:
+    """The next row, with its first column and the one past its last; row -1 when no work is left."""
+    span = control[SPAN]
+    row, part = divmod(atomic_add(control, NEXT, 1), (columns + span - 1) // span)
+    if row >= rows or stopped(control):
+        return -1, 0, 0
+    return row, part * span, min(columns, (part + 1) * span)
+
+
+@step
+def refuse(control: IntArray) -> None:
+    """Stop every thread because a point is not finite."""
+    control[BAD_POINT] = 1
+    atomic_add(control, STOP, 1)
