@@ -91,6 +91,15 @@ def whole(value: Any, name: str, *, least: int = 0, most: int | None = None) -> 
     return int(value)
 
 
+def pair(value: Any, name: str) -> tuple[float, float]:
+    """Two numbers, or one that serves for both."""
+    values = as_finite(value, name)
+    if values.shape not in ((), (2,)):
+        raise InputError(f"{name} must be one number or two; got {value!r}")
+    first, second = np.broadcast_to(values, 2).tolist()
+    return first, second
+
+
 def one_of(value: Any, name: str, options: Iterable[str]) -> str:
     """The option that ``value`` names, in any letter case; the error suggests the nearest."""
     by_case = {option.lower(): option for option in options}

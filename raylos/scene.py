@@ -13,6 +13,11 @@ from raylos.ground import Ground, find_ground
 
 _TALLEST_INTERIOR = 4.5
 
+# Where antennas stand unless told otherwise, in metres.
+MAST_HEIGHT = 5.0  # above a roof
+STREET_SITE_HEIGHT = 10.0
+CEILING_STANDOFF = 0.1
+
 
 class Scene:
     """Triangles in metres with z up. The arrays are copied and cannot be changed.

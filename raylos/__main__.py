@@ -1,0 +1,3 @@
+from raylos.cli import main
+
+main()

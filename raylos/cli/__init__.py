@@ -1,0 +1,63 @@
+"""The command line: one command a file, for parsing and printing only.
+
+Commands import the engine inside their bodies, so that ``--help`` stays quick.
+"""
+
+import logging
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from raylos._version import __version__
+from raylos.cli import fit, generate, info, run, trace
+from raylos.errors import BackendError, InputError, RaylosWarning
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for _command in (run.run, trace.trace, fit.fit, generate.generate, info.info):
+    app.command()(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"raylos {__version__}")
+        raise typer.Exit
+
+
+@app.callback(context_settings={"help_option_names": ["-h", "--help"]})
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Line of sight for radio links, and how likely it is at each distance.
+
+    Example: raylos run manhattan
+    """
+
+
+def main() -> None:
+    """Run a command. Bad input exits with 2 and a message, never a traceback."""
+    from raylos.cli.output import NoteHandler, note
+
+    logger, handler = logging.getLogger("raylos"), NoteHandler()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", RaylosWarning)
+            warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
+            app(prog_name="raylos")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except (InputError, BackendError, OSError) as error:
+        note(f"error: {error}")
+        sys.exit(2)
+    except MemoryError:
+        note("error: out of memory; try a wider spacing or a smaller area")
+        sys.exit(2)
+    finally:
+        logger.removeHandler(handler)

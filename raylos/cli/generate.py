@@ -1,0 +1,33 @@
+"""``raylos generate``: write a generated scene."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from raylos.cli import options as opt
+from raylos.cli.output import print_json, record
+from raylos.cli.scenes import describe
+
+
+def generate(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="manhattan, madrid or carriage.")],
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="A .glb, .obj, .ply or .stl file; by default NAME.glb.")] = None,
+    settings: opt.Settings = None,
+    seed: opt.Seed = 0,
+    as_json: opt.Json = False,
+) -> None:
+    """Write a generated scene as GLB, OBJ, PLY or STL.
+
+    Example: raylos generate manhattan --set blocks=6 --set heights=rayleigh --out city.glb
+    """
+    from raylos.export import write_mesh
+    from raylos.sources import open_scene
+
+    scene, origin = open_scene({**opt.parse_settings(settings, "--set"), "generator": name}, seed)
+    out = out or Path(f"{origin['generator']}.glb")
+    write_mesh(scene, out)
+    if as_json:
+        print_json(record("generate", file=out, scene=origin, bounds=scene.bounds, sites=dict(scene.sites)))
+    else:
+        print(f"Wrote {out}: {describe(scene)}")

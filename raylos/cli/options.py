@@ -1,0 +1,78 @@
+"""Options that several commands share, and how their text is read."""
+
+import json
+import math
+import re
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from raylos.errors import InputError
+
+SceneName = Annotated[
+    str, typer.Argument(metavar="SCENE", help="A file, sionna:NAME, or manhattan, madrid or carriage.", show_default=False)
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document instead.")]
+Seed = Annotated[int, typer.Option(min=0, help="Seed of all that is random.")]
+Frequency = Annotated[str | None, typer.Option(metavar="F", help="Add the Fresnel check at this frequency, such as 28GHz.")]
+Clearance = Annotated[float, typer.Option(help="Share of the first Fresnel zone's radius that must be free.")]
+Backend = Annotated[str, typer.Option(metavar="NAME", help="auto, embree or numba.")]
+Threads = Annotated[int | None, typer.Option(help="CPU threads; by default one for each core.")]
+Transmitters = Annotated[list[str] | None, typer.Option(metavar="X,Y,Z", help="A transmitter, in metres. Repeat for more.")]
+Families = Annotated[
+    list[str] | None, typer.Option("--family", metavar="NAME", help="3gpp, squared, exponential or piecewise. Repeat for more.")
+]
+Fixed = Annotated[list[str] | None, typer.Option("--fix", metavar="NAME=VALUE", help="Hold a parameter, as in d1=18.")]
+Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The table's encoding, if it is not Unicode.")]
+Decimal = Annotated[str | None, typer.Option(metavar=".|,", help="The table's decimal mark, if it is in doubt.")]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A generator's parameter, as in passengers=200.")
+]
+
+_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
+
+
+def parse_frequency(text: str | None) -> float | None:
+    """Hertz from ``28GHz``, ``28 ghz`` or ``28e9``."""
+    from raylos._checks import wavelength
+
+    if text is None:
+        return None
+    found = re.fullmatch(r"\s*([+-]?(?:\d+(?:\.\d*|,\d\d?)?|\.\d+)(?:e[+-]?\d+)?)\s*([kmgt]?)(?:hz)?\s*", text.lower())
+    if not found:
+        raise InputError(f"the frequency {text!r} is not understood; write it as 28GHz or 28e9")
+    hertz = float(f"{float(found[1].replace(',', '.')) * _PREFIXES[found[2]]:.15g}")
+    wavelength(hertz)
+    return hertz
+
+
+def parse_numbers(text: str, option: str, form: str | None = None) -> list[float]:
+    """Finite numbers separated by commas; as many as ``form``, such as ``X,Y,Z``, names."""
+    try:
+        values = [float(word) for word in text.strip("()[] ").replace("−", "-").split(",")]
+    except ValueError:
+        values = []
+    if not values or not all(map(math.isfinite, values)) or (form and len(values) != form.count(",") + 1):
+        raise InputError(f"{option} takes {form or 'a list'} as finite numbers separated by commas; got {text!r}")
+    return values
+
+
+def parse_settings(texts: Sequence[str] | None, option: str) -> dict[str, Any]:
+    """``NAME=VALUE`` pairs, where a value is a number, true or false, a list with commas, or a word."""
+    settings = {}
+    for text in texts or ():
+        name, equals, value = text.partition("=")
+        if not equals:
+            raise InputError(f"{option} takes NAME=VALUE; got {text!r}")
+        try:
+            items = json.loads(f"[{value.lower().replace('(', '[').replace(')', ']')}]")
+            parsed = items[0] if len(items) == 1 else items
+        except (ValueError, RecursionError):
+            parsed = value.strip()
+        settings[name.strip().replace("-", "_")] = parsed
+    return settings
+
+
+def split_names(texts: Sequence[str] | None) -> list[str]:
+    return [name.strip() for text in texts or () for name in text.split(",")]

@@ -1,0 +1,111 @@
+"""``raylos run``: the main job."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from raylos._files import make_folder
+from raylos.cli import options as opt
+from raylos.cli.output import print_facts, print_json, progress, record
+from raylos.cli.report import print_comparison, write_curve, write_fits
+from raylos.cli.scenes import SceneOptions, describe, with_scene_options
+
+if TYPE_CHECKING:
+    from raylos.study import Study
+    from raylos.tracing.tracer import Tracer
+
+
+@with_scene_options
+def run(
+    name: opt.SceneName,
+    *,
+    source: SceneOptions,
+    tx: opt.Transmitters = None,
+    frequency: opt.Frequency = None,
+    clearance: opt.Clearance = 1.0,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results.")] = Path("raylos-out"),
+    sites: Annotated[int | None, typer.Option(help="How many transmitters to choose; by default up to 32.")] = None,
+    site_kind: Annotated[str | None, typer.Option(metavar="KIND", help="roof, street or ceiling.")] = None,
+    receivers: Annotated[str, typer.Option(metavar="LAYOUT", help="grid, drop or facades.")] = "grid",
+    rx_height: Annotated[list[str] | None, typer.Option(metavar="H", help="Receivers' height above the ground. Repeat for more.")] = None,
+    spacing: Annotated[float | None, typer.Option(help="Metres between receivers.")] = None,
+    reach: Annotated[float | None, typer.Option("--range", help="The longest distance, in metres.")] = None,
+    bin_width: Annotated[float | None, typer.Option(help="In metres.")] = None,
+    distance: Annotated[str | None, typer.Option(metavar="2d|3d", help="By default 2d in a city, 3d in an interior.")] = None,
+    families: opt.Families = None,
+    fixed: opt.Fixed = None,
+    backend: opt.Backend = "auto",
+    threads: opt.Threads = None,
+    seed: opt.Seed = 0,
+    as_json: opt.Json = False,
+) -> None:
+    """Place antennas, trace, bin, fit, and compare with the standards.
+
+    Whatever is not given is picked to suit the scene. Writes curve.csv, fit.json, curve.png and map.png.
+
+    Example: raylos run carriage --frequency 28GHz --out metro
+    """
+    from raylos.statistics.comparison import compare, default_families
+    from raylos.statistics.curve import los_curve
+    from raylos.study import plan_study
+    from raylos.tracing.tracer import Tracer
+
+    hertz, held = opt.parse_frequency(frequency), opt.parse_settings(fixed, "--fix")
+    given = [opt.parse_numbers(text, "--tx", "X,Y,Z") for text in tx or ()]
+    heights = [height for text in rx_height or () for height in opt.parse_numbers(text, "--rx-height")]
+    scene, origin = source.open(name, seed)
+    tracer = Tracer(scene, backend, threads)
+    study = plan_study(
+        tracer,
+        tx=given or None,
+        sites=sites,
+        site_kind=site_kind,
+        layout=receivers,
+        heights=heights,
+        spacing=spacing,
+        reach=reach,
+        bin_width=bin_width,
+        distance=distance,
+        seed=seed,
+    )
+    make_folder(out)
+    links = len(study.tx) * len(study.rx)
+    with progress(f"Tracing {links:,} links on {tracer.backend}", links) as advance:
+        curve = los_curve(
+            tracer, study.tx, study.rx, bins=study.edges, distance=study.distance, frequency=hertz, clearance=clearance, progress=advance
+        )
+    chosen = opt.split_names(families) or default_families(scene.interior)
+    h_ut = sum(study.heights) / len(study.heights)
+    comparison = compare(curve, chosen, interior=scene.interior, h_ut=h_ut, h_bs=study.site_height, fixed=held, seed=seed)
+
+    inputs = {"scene": origin, "interior": scene.interior, **study.to_dict(), "receivers": receivers, "site_kind": site_kind}
+    inputs |= {"frequency": hertz, "clearance": clearance, "families": chosen, "fixed": held, "seed": seed, "backend": tracer.backend}
+    document = record("run", inputs=inputs, **comparison.to_dict())
+    write_curve(out / "curve.csv", curve)
+    write_fits(out, comparison, document, "Traced")
+    _draw_map(out / "map.png", tracer, study, hertz, clearance)
+    if as_json:
+        return print_json(document)
+    rule = "plain" if hertz is None else f"{clearance:g} of the first Fresnel zone at {hertz / 1e9:g} GHz"
+    print_facts({"scene": f"{name}, {describe(scene)}", **study.choices, "LOS rule": f"{rule}, on {tracer.backend}"})
+    print_comparison(comparison)
+    print(f"Wrote curve.csv, fit.json, curve.png and map.png to {out}")
+
+
+def _draw_map(path: Path, tracer: "Tracer", study: "Study", frequency: float | None, clearance: float) -> None:
+    """LOS from the most central site, at the highest receivers."""
+    import numpy as np
+
+    from raylos.plots.figure import new_figure, save
+    from raylos.plots.maps import map_size, plot_map
+    from raylos.statistics.maps import los_map
+
+    site = study.tx[np.linalg.norm(study.tx[:, :2] - study.area.mean(axis=0), axis=1).argmin()]
+    area = np.clip(study.area, site[:2] - study.edges[-1], site[:2] + study.edges[-1])
+    area = area if np.ptp(area, axis=0).all() else study.area
+    spacing = max(np.sqrt(np.ptp(area, axis=0).prod()) / 800, np.ptp(area, axis=0).max() / 3000)
+    found = los_map(tracer, site, spacing=spacing, height=max(study.heights), area=area, frequency=frequency, clearance=clearance)
+    figure, axes = new_figure(size=map_size(found))
+    plot_map(axes, found)
+    save(figure, path, dpi=250)

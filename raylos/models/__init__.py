@@ -1,0 +1,1 @@
+"""Closed forms and random fields. Nothing here needs geometry."""

@@ -1,0 +1,65 @@
+"""The part of a scene that is covered, and points above its ground."""
+
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from raylos._checks import FloatArray, as_finite, number
+from raylos.errors import InputError
+from raylos.scene import Scene
+
+MAX_POINTS = 200_000_000
+
+
+class Probe(Protocol):
+    """What placement asks of a ``Tracer``."""
+
+    @property
+    def scene(self) -> Scene: ...
+
+    def los(self, tx: ArrayLike, rx: ArrayLike) -> Any: ...
+
+    def indoor(self, points: ArrayLike) -> Any: ...
+
+
+def scene_of(tracer: Probe) -> Scene:
+    if not hasattr(tracer, "indoor"):
+        raise InputError(f"the first argument must be a raylos.Tracer; got {type(tracer).__name__}")
+    return tracer.scene
+
+
+def limit_points(count: float, remedy: str) -> None:
+    if count > MAX_POINTS:
+        raise InputError(f"that would be {count:.3g} points; the limit is {MAX_POINTS:,}. {remedy}")
+
+
+def rectangle(scene: Scene, area: ArrayLike | None) -> FloatArray:
+    """``(2, 2)`` low and high corners from ``(x0, y0, x1, y1)``, or the scene's own."""
+    if area is None:
+        return scene.bounds[:, :2]
+    corners = as_finite(area, "area")
+    if corners.size != 4 or (corners.reshape(2, 2)[1] <= corners.reshape(2, 2)[0]).any():
+        raise InputError(f"area must be (x0, y0, x1, y1), with x0 < x1 and y0 < y1; got {corners.ravel().tolist()}")
+    return corners.reshape(2, 2)
+
+
+def cell_centres(corners: FloatArray, spacing: float, layers: int = 1) -> tuple[FloatArray, FloatArray]:
+    """x and y of square cells centred in a rectangle, so that none lies on its edge."""
+    spacing = number(spacing, "spacing", least=1e-9)
+    counts = np.maximum(np.floor((corners[1] - corners[0]) / spacing + 1e-9), 1)
+    limit_points(counts.prod() * layers, "Use a wider spacing or a smaller area")
+    x, y = (corners[:, axis].mean() + spacing * (np.arange(n) - (n - 1) / 2) for axis, n in enumerate(counts))
+    return x, y
+
+
+def as_heights(heights: ArrayLike) -> FloatArray:
+    values = as_finite(heights, "heights").ravel()
+    if not len(values) or values.min() < 0:
+        raise InputError(f"heights are metres above the ground: give one or more, none negative; got {values.tolist()}")
+    return values
+
+
+def above_ground(scene: Scene, x: FloatArray, y: FloatArray, height: ArrayLike) -> FloatArray:
+    """``(..., 3)`` points; the arguments broadcast."""
+    return np.stack(np.broadcast_arrays(x, y, scene.ground_height(x, y) + as_finite(height, "height")), axis=-1)

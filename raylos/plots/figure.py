@@ -1,0 +1,32 @@
+"""Figures for print, made without pyplot so that no window or global state is involved."""
+
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from raylos._files import whole_file
+
+# Okabe and Ito's colours, which readers with any colour vision can tell apart.
+COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+DASHES = ("--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+
+
+def new_figure(rows: int = 1, columns: int = 1, size: tuple[float, float] = (6.0, 4.0)) -> tuple[Figure, Any]:
+    """A figure, ``size`` inches wide and high, and its axes."""
+    figure = Figure(figsize=size, layout="constrained")
+    return figure, figure.subplots(rows, columns)
+
+
+def save(figure: Figure, path: Path, dpi: int = 300) -> None:
+    quick = {"pil_kwargs": {"compress_level": 3}} if path.suffix.lower() == ".png" else {}
+    with whole_file(path) as partial:
+        figure.savefig(partial, dpi=dpi, **quick)  # type: ignore[arg-type]
+
+
+def tidy(axes: Any, x_label: str, y_label: str) -> Any:
+    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="0.92", linewidth=0.6)
+    axes.set_axisbelow(True)
+    return axes

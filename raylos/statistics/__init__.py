@@ -1,0 +1,1 @@
+"""From traced links to curves, intervals and fits."""

@@ -1,0 +1,218 @@
+"""The share of links that are LOS, by distance."""
+
+import hashlib
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from raylos._checks import FloatArray, IntArray, as_finite, as_points, one_of, require_finite, require_xyz, whole
+from raylos.errors import InputError, warn
+from raylos.statistics.intervals import effective_links, wilson
+
+if TYPE_CHECKING:
+    from raylos.tracing.tracer import Tracer
+
+MAX_BINS = 100_000
+_MOST_COUNTS = 1 << 21  # groups × bins kept for resampling; beyond it, neighbours in the list are pooled
+_DEFAULT_BINS = 50
+
+
+class LosCurve:
+    """LOS by distance. Make one with ``los_curve`` or a ``from_`` method; curves with the same bins add.
+
+    Attributes:
+        distance: the middle of each bin, in metres.
+        edges: the edges of the bins, if they are known.
+        kind: ``"2d"`` for horizontal distance, or ``"3d"``.
+        links, los: how many links fell in each bin, and how many were LOS; None if unknown.
+        probability: ``los / links``; NaN in a bin with no links.
+        low, high: the 95% interval of each probability; ``interval`` says of which kind.
+    """
+
+    def __init__(
+        self,
+        distance: FloatArray,
+        kind: str,
+        *,
+        counts: IntArray | None = None,
+        groups: Sequence[Hashable] = (None,),
+        edges: FloatArray | None = None,
+        probability: FloatArray | None = None,
+    ) -> None:
+        self.distance, self.edges, self.kind = distance, edges, one_of(kind, "distance", ("2d", "3d"))
+        self._counts: Any = counts  # (groups, bins, 2): blocked, then LOS
+        self._groups = tuple(groups)  # what makes each group one transmitter in one scene
+        self.links: Any = None if counts is None else counts.sum(axis=(0, 2))
+        self.los: Any = None if counts is None else counts[:, :, 1].sum(axis=0)
+        with np.errstate(invalid="ignore"):
+            self.probability: FloatArray = self.los / self.links if probability is None else probability
+
+    @classmethod
+    def from_probabilities(cls, distance: ArrayLike, probability: ArrayLike, *, kind: str = "2d") -> "LosCurve":
+        """A curve read from a figure or a table; it has no counts and no intervals."""
+        d, p = _columns(distance, probability=probability)
+        if p.min() < -1e-9 or p.max() > 1 + 1e-9:
+            raise InputError(f"probability must lie from 0 to 1; it runs from {p.min():g} to {p.max():g}")
+        return cls(d, kind, probability=p.clip(0, 1))
+
+    @classmethod
+    def from_counts(cls, distance: ArrayLike, links: ArrayLike, los: ArrayLike, *, kind: str = "2d") -> "LosCurve":
+        """A curve from the number of links, and of LOS links, at each distance."""
+        d, total, clear = _columns(distance, links=links, los=los)
+        if (clear < 0).any() or (clear > total).any() or (total % 1).any() or (clear % 1).any():
+            raise InputError("links and los must be whole numbers, with los from 0 to links")
+        return cls(d, kind, counts=np.stack([total - clear, clear], axis=-1).astype(np.int64)[None])
+
+    @classmethod
+    def from_samples(
+        cls, distance: ArrayLike, los: ArrayLike, *, bins: ArrayLike | None = None, kind: str = "2d"
+    ) -> "LosCurve":
+        """Bin single links. By default distances that repeat, as on rings, are kept as they are."""
+        d, state = _columns(distance, los=los)
+        if ((state != 0) & (state != 1)).any():
+            raise InputError("los must be 1 or 0 for each sample")
+        values, place = np.unique(d, return_inverse=True)
+        if bins is None and len(values) <= max(5, min(500, len(d) / 5)):
+            return cls.from_counts(values, np.bincount(place), np.bincount(place, weights=state), kind=kind)
+        edges = bin_edges(int(np.clip(np.sqrt(len(d)), 5, 100)) if bins is None else bins, d[0], d[-1])
+        counts = np.stack([np.histogram(d[state == value], edges)[0] for value in (0, 1)], axis=-1)
+        return cls((edges[:-1] + edges[1:]) / 2, kind, counts=counts[None], edges=edges)
+
+    @property
+    def interval(self) -> str:
+        """How ``low`` and ``high`` were found."""
+        if self._counts is None:
+            return "none: the curve has no counts"
+        if len(self._groups) == 1:
+            return "95% binomial; it takes links as independent, which is too narrow for neighbours in one scene"
+        return f"95% jackknife over {len(self._groups)} transmitters or groups of them"
+
+    @property
+    def low(self) -> Any:
+        return self._limits[0]
+
+    @property
+    def high(self) -> Any:
+        return self._limits[1]
+
+    @cached_property
+    def _limits(self) -> tuple[Any, Any]:
+        if self._counts is None:
+            return None, None
+        if len(self._groups) == 1:
+            return wilson(self.probability, np.maximum(self.links, 1))
+        return wilson(self.probability, effective_links(self._counts.sum(axis=2), self._counts[:, :, 1]))
+
+    def __add__(self, other: object) -> "LosCurve":
+        if not isinstance(other, LosCurve):
+            return NotImplemented
+        if self._counts is None or other._counts is None:
+            raise InputError("only curves with counts add; one of these was made from probabilities")
+        if self.kind != other.kind or not np.array_equal(self.distance, other.distance):
+            raise InputError("curves add only if they have the same bins and the same kind of distance")
+        counts, groups = np.concatenate([self._counts, other._counts]), self._groups + other._groups
+        return grouped_curve(self.distance, self.kind, self.edges, counts, groups)
+
+    def __radd__(self, other: object) -> "LosCurve":
+        return self if other == 0 else NotImplemented  # for sum()
+
+    def __repr__(self) -> str:
+        links = "" if self.links is None else f", {self.links.sum():,} links"
+        return f"<LosCurve: {len(self.distance)} bins of {self.kind.upper()} distance to {self.distance[-1]:.4g} m{links}>"
+
+
+def grouped_curve(
+    distance: FloatArray, kind: str, edges: FloatArray | None, counts: IntArray, groups: Sequence[Hashable]
+) -> LosCurve:
+    """A curve in which rows of one group are joined: more receivers do not make more transmitters."""
+    places = {group: place for place, group in enumerate(dict.fromkeys(groups))}
+    joined = np.zeros((len(places), *counts.shape[1:]), dtype=np.int64)
+    np.add.at(joined, [places[group] for group in groups], counts)
+    return LosCurve(distance, kind, counts=joined, groups=tuple(places), edges=edges)
+
+
+def _columns(distance: ArrayLike, **others: ArrayLike) -> list[FloatArray]:
+    """Equally long columns, in order of distance."""
+    columns = [as_finite(value, name) for name, value in {"distance": distance, **others}.items()]
+    if len({column.shape for column in columns}) > 1 or not columns[0].size:
+        shapes = " and ".join(str(column.shape) for column in columns)
+        raise InputError(f"distance and {' and '.join(others)} must have one shape, and not be empty; got {shapes}")
+    if columns[0].min() < 0:
+        raise InputError(f"distance cannot be negative; got {columns[0].min():g}")
+    order = np.argsort(columns[0], axis=None, kind="stable")
+    return [column.ravel()[order] for column in columns]
+
+
+def bin_edges(bins: ArrayLike, low: float, high: float) -> FloatArray:
+    """The given edges, or that many even bins from ``low`` to ``high``."""
+    edges = np.array(as_finite(bins, "bins"))
+    if edges.ndim == 0:
+        return np.linspace(low, high if high > low else low + 1, whole(edges, "bins", least=1, most=MAX_BINS) + 1)
+    if edges.ndim != 1 or not 2 <= len(edges) <= MAX_BINS + 1 or (np.diff(edges) <= 0).any():
+        raise InputError(f"bins must be a count, or from 2 to {MAX_BINS + 1:,} edges that rise")
+    return edges
+
+
+def los_curve(
+    tracer: "Tracer",
+    tx: ArrayLike,
+    rx: ArrayLike,
+    *,
+    bins: ArrayLike = _DEFAULT_BINS,
+    distance: str = "2d",
+    frequency: float | None = None,
+    clearance: float = 1.0,
+    progress: Callable[[int], object] | None = None,
+) -> LosCurve:
+    """Trace every transmitter to every receiver, and count the links by distance as it goes.
+
+    Args:
+        tx: ``(T, 3)`` transmitters.
+        rx: ``(R, 3)`` receivers. Each one counts, indoors or not.
+        bins: edges in metres, or how many even bins span the links. As in ``numpy.histogram``,
+            a bin holds its lower edge, and the last its upper edge too. Links beyond are left out.
+        distance: ``"2d"`` for horizontal distance, or ``"3d"``.
+        frequency, clearance: as for ``Tracer.los``.
+        progress: called with the number of links in each batch that is done.
+    """
+    if not hasattr(tracer, "_count"):
+        raise InputError(f"tracer must be a raylos.Tracer; got {type(tracer).__name__}")
+    kind = one_of(distance, "distance", ("2d", "3d"))
+    sites, points = as_points(tx, "tx").reshape(-1, 3), tracer._backend.points(rx, "rx")
+    require_xyz(points.shape, "rx")
+    points = points.reshape(-1, 3)
+    if not len(sites) or not len(points):
+        raise InputError(f"a curve needs links; got {len(sites)} transmitters and {len(points)} receivers")
+    edges = bin_edges(bins, 0.0, _longest(sites, points, kind) if np.ndim(bins) == 0 else 0.0)
+    warn_if_indoor(tracer, sites)
+
+    pooled = -(-len(sites) * len(edges) // _MOST_COUNTS)
+    counts = np.zeros((-(-len(sites) // pooled), len(edges) - 1, 2), dtype=np.int64)
+    for batch, found, links in tracer._count(sites, points, edges, kind == "3d", frequency, clearance):
+        np.add.at(counts, np.arange(*batch.indices(len(sites))) // pooled, found)
+        if progress:
+            progress(links)
+    if not counts.any():
+        warn(f"no link is from {edges[0]:g} to {edges[-1]:g} m long, so the curve is empty")
+    vertices = tracer.scene.vertices
+    scene = hashlib.sha256(vertices[:: 1 + len(vertices) // 16384].tobytes()).digest()
+    groups = [(scene, *site) for site in sites[::pooled].tolist()]
+    return grouped_curve((edges[:-1] + edges[1:]) / 2, kind, edges, counts, groups)
+
+
+def warn_if_indoor(tracer: "Tracer", tx: FloatArray) -> None:
+    if not tracer.scene.interior and (indoor := tracer.indoor(tx)).any():
+        first = ", ".join(f"{x:.10g}" for x in tx[indoor][0])
+        which = f"the transmitter at ({first}) is" if indoor.sum() == 1 else f"{indoor.sum()} transmitters, the first at ({first}), are"
+        warn(f"{which} indoors: inside a building, or under a roof or the ground. Little will be LOS")
+
+
+def _longest(tx: FloatArray, rx: Any, kind: str) -> float:
+    """A length that no link exceeds."""
+    require_finite(rx, "rx")
+    low, high = np.array(rx.min(axis=0).tolist()), np.array(rx.max(axis=0).tolist())
+    reach = np.maximum(high - tx, tx - low)[:, : 3 if kind == "3d" else 2]
+    return float(np.linalg.norm(reach, axis=1).max() * (1 + 1e-12))

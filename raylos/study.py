@@ -1,0 +1,132 @@
+"""The main job's choices: sites, receivers, range and bins that suit a scene."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from raylos import placement
+from raylos._checks import FloatArray, as_points, number, one_of
+from raylos.errors import InputError, warn
+from raylos.placement.area import above_ground, as_heights, cell_centres
+from raylos.statistics.curve import bin_edges
+from raylos.tracing.tracer import Tracer
+
+LAYOUTS = ("grid", "drop", "facades")
+
+_RECEIVERS = 500_000
+_CITY_RANGE, _INTERIOR_RANGE = 500.0, 30.0
+_BINS = 100
+
+
+@dataclass(frozen=True)
+class Study:
+    """What will be traced. ``choices`` says it in words."""
+
+    tx: FloatArray
+    rx: FloatArray
+    area: FloatArray
+    heights: list[float]
+    spacing: float
+    edges: FloatArray
+    distance: str
+    site_height: float
+    choices: dict[str, str]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "tx": self.tx,
+            "rx_count": len(self.rx),
+            "area": self.area.ravel(),
+            "heights": self.heights,
+            "spacing": self.spacing,
+            "bins": self.edges,
+            "distance": self.distance,
+        }
+
+
+def round_up(value: float) -> float:
+    """The next of 1, 2, 2.5, 5, 10 and so on."""
+    power = 10.0 ** math.floor(math.log10(value))
+    return next(step * power for step in (1, 2, 2.5, 5, 10) if step * power >= value * (1 - 1e-9))
+
+
+def default_range(tracer: Tracer, tx: FloatArray) -> float:
+    """Far enough to see LOS fall, but not so far that few links are left."""
+    low, high = tracer.scene.bounds[:, :2]
+    if tracer.scene.interior:
+        return min(_INTERIOR_RANGE, math.ceil(0.6 * max(np.linalg.norm(high - low), 1)))
+    farthest = float(np.maximum(high - tx[:, :2], tx[:, :2] - low).max())
+    outside = float(np.maximum(low - tx[:, :2], tx[:, :2] - high).max())
+    reach = farthest if outside > _CITY_RANGE / 2 else min(_CITY_RANGE, max(0.8 * farthest, 10.0))
+    step = round_up(reach / 20)
+    return step * math.ceil(reach / step)
+
+
+def covered_area(tracer: Tracer, tx: FloatArray, reach: float) -> FloatArray:
+    """``(2, 2)`` corners of the ground within ``reach`` of the sites, and within the scene if that has open ground."""
+    scene = tracer.scene
+    around = np.array([tx[:, :2].min(axis=0) - reach, tx[:, :2].max(axis=0) + reach])
+    within = np.clip(around, *scene.bounds[:, :2])
+    if np.ptp(within, axis=0).min() > 0:
+        x, y = cell_centres(within, np.ptp(within, axis=0).max() / 64)
+        if scene.interior or tracer.indoor(above_ground(scene, x, y[:, None], 1.5)).mean() < 0.97:
+            return within
+    warn("there is no open ground inside the scene within range, so the receivers lie around it; is it an interior?")
+    return around
+
+
+def plan_study(
+    tracer: Tracer,
+    *,
+    tx: ArrayLike | None = None,
+    sites: int | None = None,
+    site_kind: str | None = None,
+    layout: str = "grid",
+    heights: Sequence[float] = (),
+    spacing: float | None = None,
+    reach: float | None = None,
+    bin_width: float | None = None,
+    distance: str | None = None,
+    seed: int = 0,
+) -> Study:
+    """Fill in whatever is not given."""
+    scene, layout = tracer.scene, one_of(layout, "layout of receivers", LAYOUTS)
+    if tx is None:
+        kind = site_kind or ("ceiling" if scene.interior else "roof")
+        tx, how = placement.sites(tracer, sites, kind=kind, seed=seed), f"{kind} sites"
+    else:
+        tx, how = as_points(tx, "tx").reshape(-1, 3), "given"
+    above = tx[:, 2] - scene.ground_height(tx[:, 0], tx[:, 1])
+    levels = as_heights(heights or ((0.6, 1.5) if scene.interior and "ceiling" in scene.sites else 1.5)).tolist()
+    reach = default_range(tracer, tx) if reach is None else number(reach, "range", least=1e-3, most=1e7)
+    area = covered_area(tracer, tx, reach)
+    surface = float(np.ptp(area, axis=0).prod())
+    if spacing is None:
+        spacing = round_up(max(math.sqrt(surface * len(levels) / _RECEIVERS), 0.05 if scene.interior else 0.1))
+    spacing = number(spacing, "spacing", least=1e-9)
+
+    if layout == "drop":
+        count = math.ceil(surface / spacing**2) * len(levels)
+        rx = placement.drop(tracer, count, heights=levels, area=area, seed=seed)
+    else:
+        rx = (placement.grid if layout == "grid" else placement.facades)(tracer, spacing, heights=levels, area=area)
+    if not len(rx):
+        raise InputError("no receiver is left outdoors; try other heights or a finer spacing, or treat it as an interior")
+
+    width = round_up(max(reach / _BINS, spacing)) if bin_width is None else number(bin_width, "bin width", least=1e-9)
+    bins = math.ceil(reach / width - 1e-9)
+    edges = bin_edges(bins, 0.0, bins * width)
+    distance = one_of(distance or ("3d" if scene.interior else "2d"), "distance", ("2d", "3d"))
+    where = {"grid": f"on a {spacing:g} m grid", "drop": "dropped at random", "facades": f"on facades, {spacing:g} m apart"}
+    span = f"{above.min():.3g}" + (f" to {above.max():.3g}" if np.ptp(above) > 0.05 else "")
+    choices = {
+        "transmitters": f"{len(tx)} {how}, {span} m above the {'floor' if scene.interior else 'ground'}",
+        "receivers": f"{len(rx):,} {where[layout]}, at {' and '.join(f'{h:g}' for h in levels)} m"
+        + ("" if scene.interior else ", outdoors"),
+        "bins": f"{bins} of {width:g} m, by {distance.upper()} distance to {edges[-1]:g} m",
+    }
+    return Study(tx, rx, area, levels, spacing, edges, distance, max(float(above.mean()), 0.0), choices)
