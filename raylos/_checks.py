@@ -38,9 +38,7 @@ def require_finite(array: FloatArray, name: str) -> FloatArray:
     if array.size and not (array.min() >= -MAX_COORDINATE and array.max() <= MAX_COORDINATE):
         index = np.unravel_index(np.argmin(np.abs(array) <= MAX_COORDINATE), array.shape)
         place = f"[{', '.join(str(i) for i in index)}]" if index else ""
-        raise InputError(
-            f"{name}{place} is {array[index]}; it must be finite and within ±{MAX_COORDINATE:g}"
-        )
+        raise InputError(f"{name}{place} is {array[index]}; it must be finite and within ±{MAX_COORDINATE:g}")
     return array
 
 

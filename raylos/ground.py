@@ -79,9 +79,8 @@ def _wide_surfaces(vertices: FloatArray, faces: IntArray, areas: FloatArray, pla
         return []
     points = vertices[faces].reshape(-1, 3)
     order = np.lexsort(points.T)
-    welded = np.empty(len(points), dtype=np.int64)
-    welded[order] = np.r_[0, np.diff(points[order], axis=0).any(axis=1).cumsum()]
-    welded = welded.reshape(-1, 3)
+    welded = np.empty(faces.shape, dtype=np.int64)
+    welded.flat[order] = np.r_[0, np.diff(points[order], axis=0).any(axis=1).cumsum()]
     edges = (welded[:, :2].ravel(), welded[:, 1:].ravel())
     graph = coo_array((np.ones(len(edges[0]), dtype=bool), edges), shape=(welded.max() + 1,) * 2)
     labels = connected_components(graph, directed=False)[1][welded[:, 0]]

@@ -58,7 +58,7 @@ def default_range(tracer: Tracer, tx: FloatArray) -> float:
     """Far enough to see LOS fall, but not so far that few links are left."""
     low, high = tracer.scene.bounds[:, :2]
     if tracer.scene.interior:
-        return min(_INTERIOR_RANGE, math.ceil(0.6 * max(np.linalg.norm(high - low), 1)))
+        return min(_INTERIOR_RANGE, math.ceil(0.6 * max(float(np.linalg.norm(high - low)), 1)))
     farthest = float(np.maximum(high - tx[:, :2], tx[:, :2] - low).max())
     outside = float(np.maximum(low - tx[:, :2], tx[:, :2] - high).max())
     reach = farthest if outside > _CITY_RANGE / 2 else min(_CITY_RANGE, max(0.8 * farthest, 10.0))
@@ -115,13 +115,19 @@ def plan_study(
     else:
         rx = (placement.grid if layout == "grid" else placement.facades)(tracer, spacing, heights=levels, area=area)
     if not len(rx):
-        raise InputError("no receiver is left outdoors; try other heights or a finer spacing, or treat it as an interior")
+        raise InputError(
+            "no receiver is left outdoors; try other heights or a finer spacing, or treat it as an interior"
+        )
 
     width = round_up(max(reach / _BINS, spacing)) if bin_width is None else number(bin_width, "bin width", least=1e-9)
     bins = math.ceil(reach / width - 1e-9)
     edges = bin_edges(bins, 0.0, bins * width)
     distance = one_of(distance or ("3d" if scene.interior else "2d"), "distance", ("2d", "3d"))
-    where = {"grid": f"on a {spacing:g} m grid", "drop": "dropped at random", "facades": f"on facades, {spacing:g} m apart"}
+    where = {
+        "grid": f"on a {spacing:g} m grid",
+        "drop": "dropped at random",
+        "facades": f"on facades, {spacing:g} m apart",
+    }
     span = f"{above.min():.3g}" + (f" to {above.max():.3g}" if np.ptp(above) > 0.05 else "")
     choices = {
         "transmitters": f"{len(tx)} {how}, {span} m above the {'floor' if scene.interior else 'ground'}",

@@ -13,13 +13,16 @@ _LONGEST_INTERIOR = 60.0
 
 
 def fit(
-    path: Annotated[Path, typer.Argument(metavar="CURVE.csv", help="Columns distance and probability, or distance and los.")],
+    path: Annotated[
+        Path, typer.Argument(metavar="CURVE.csv", help="Columns distance and probability, or distance and los.")
+    ],
     families: opt.Families = None,
     fixed: opt.Fixed = None,
     distance: Annotated[str, typer.Option(metavar="2d|3d", help="Which distance the table holds.")] = "2d",
     bins: Annotated[int | None, typer.Option(help="How many bins to sort single samples into.")] = None,
     interior: Annotated[
-        bool | None, typer.Option("--interior/--city", help="Which published models to compare; by default indoor ones up to 60 m.")
+        bool | None,
+        typer.Option("--interior/--city", help="Which published models to compare; by default indoor ones up to 60 m."),
     ] = None,
     h_ut: Annotated[float | None, typer.Option(help="The terminals' height, for the published models.")] = None,
     h_bs: Annotated[float | None, typer.Option(help="The base stations' height, for the published models.")] = None,
@@ -54,7 +57,12 @@ def fit(
     chosen = opt.split_names(families) or list(FAMILIES)
     comparison = compare(curve, chosen, interior=interior, h_ut=h_ut, h_bs=h_bs, fixed=held, seed=seed)
 
-    inputs = {"file": path, "sha256": file_hash(path) if path.is_file() else None, "distance": kind, "bins": curve.edges}
+    inputs: dict[str, object] = {
+        "file": path,
+        "sha256": file_hash(path) if path.is_file() else None,
+        "distance": kind,
+        "bins": curve.edges,
+    }
     inputs |= {"interior": interior, "h_ut": h_ut, "h_bs": h_bs, "families": chosen, "fixed": held, "seed": seed}
     document = record("fit", inputs=inputs, **comparison.to_dict())
     if out:
@@ -62,7 +70,9 @@ def fit(
     if as_json:
         return print_json(document)
     links = "" if curve.links is None else f", {curve.links.sum():,} links"
-    print_facts({"curve": f"{len(curve.distance)} points from {curve.distance[0]:.4g} to {curve.distance[-1]:.4g} m{links}"})
+    print_facts(
+        {"curve": f"{len(curve.distance)} points from {curve.distance[0]:.4g} to {curve.distance[-1]:.4g} m{links}"}
+    )
     print_comparison(comparison)
     if out:
         print(f"Wrote fit.json and curve.png to {out}")

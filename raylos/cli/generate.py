@@ -12,7 +12,9 @@ from raylos.cli.scenes import describe
 
 def generate(
     name: Annotated[str, typer.Argument(metavar="NAME", help="manhattan, madrid or carriage.")],
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="A .glb, .obj, .ply or .stl file; by default NAME.glb.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A .glb, .obj, .ply or .stl file; by default NAME.glb.")
+    ] = None,
     settings: opt.Settings = None,
     seed: opt.Seed = 0,
     as_json: opt.Json = False,

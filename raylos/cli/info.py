@@ -12,19 +12,21 @@ from raylos.cli.scenes import SceneOptions, describe, with_scene_options
 
 @with_scene_options
 def info(
-    name: Annotated[str | None, typer.Argument(metavar="[SCENE]", help="A file, sionna:NAME, or manhattan, madrid or carriage.")] = None,
+    name: Annotated[
+        str | None, typer.Argument(metavar="[SCENE]", help="A file, sionna:NAME, or manhattan, madrid or carriage.")
+    ] = None,
     *,
     source: SceneOptions,
     seed: opt.Seed = 0,
     as_json: opt.Json = False,
 ) -> None:
-    """Describe a scene, and say which back ends run here and why others do not.
+    """Describe a scene, and say which back ends run here.
 
     Example: raylos info city.glb
     """
     from raylos.tracing.backend import survey
 
-    facts: dict[str, object] = {"raylos": __version__}
+    facts: dict[str, object] = {"version": __version__}
     details: dict[str, Any] | None = None
     if name is not None:
         scene, origin = source.open(name, seed)
@@ -34,7 +36,9 @@ def info(
         details = origin | {"bounds": scene.bounds, "size": scene.bounds[1] - scene.bounds[0], "crs": crs}
         details |= {"interior": scene.interior, "ground": (low, high)}
         facts["scene"] = f"{name}, {describe(scene)}"
-        facts["bounds"] = ", ".join(f"{axis} {a:.2f} to {b:.2f}" for axis, (a, b) in zip("xyz", scene.bounds.T, strict=True))
+        facts["bounds"] = ", ".join(
+            f"{axis} {a:.2f} to {b:.2f}" for axis, (a, b) in zip("xyz", scene.bounds.T, strict=True)
+        )
         facts["ground"] = f"z = {low:.2f}" + (f" to {high:.2f}" if high > low else "")
         facts["CRS"] = crs or "none"
         if scene.notes:
@@ -44,4 +48,6 @@ def info(
         listed = {key: {"available": runs, "detail": detail} for key, (runs, detail) in backends.items()}
         return print_json(record("info", scene=details, backends=listed))
     print_facts(facts)
-    print_table(("Back end", "Runs", "Detail"), [(k, "yes" if runs else "no", d) for k, (runs, d) in backends.items()], "<<<")
+    print_table(
+        ("Back end", "Runs", "Detail"), [(k, "yes" if runs else "no", d) for k, (runs, d) in backends.items()], "<<<"
+    )

@@ -11,17 +11,23 @@ import typer
 from raylos.errors import InputError
 
 SceneName = Annotated[
-    str, typer.Argument(metavar="SCENE", help="A file, sionna:NAME, or manhattan, madrid or carriage.", show_default=False)
+    str,
+    typer.Argument(metavar="SCENE", help="A file, sionna:NAME, or manhattan, madrid or carriage.", show_default=False),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document instead.")]
 Seed = Annotated[int, typer.Option(min=0, help="Seed of all that is random.")]
-Frequency = Annotated[str | None, typer.Option(metavar="F", help="Add the Fresnel check at this frequency, such as 28GHz.")]
+Frequency = Annotated[
+    str | None, typer.Option(metavar="F", help="Add the Fresnel check at this frequency, such as 28GHz.")
+]
 Clearance = Annotated[float, typer.Option(help="Share of the first Fresnel zone's radius that must be free.")]
 Backend = Annotated[str, typer.Option(metavar="NAME", help="auto, embree or numba.")]
 Threads = Annotated[int | None, typer.Option(help="CPU threads; by default one for each core.")]
-Transmitters = Annotated[list[str] | None, typer.Option(metavar="X,Y,Z", help="A transmitter, in metres. Repeat for more.")]
+Transmitters = Annotated[
+    list[str] | None, typer.Option(metavar="X,Y,Z", help="A transmitter, in metres. Repeat for more.")
+]
 Families = Annotated[
-    list[str] | None, typer.Option("--family", metavar="NAME", help="3gpp, squared, exponential or piecewise. Repeat for more.")
+    list[str] | None,
+    typer.Option("--family", metavar="NAME", help="3gpp, squared, exponential or piecewise. Repeat for more."),
 ]
 Fixed = Annotated[list[str] | None, typer.Option("--fix", metavar="NAME=VALUE", help="Hold a parameter, as in d1=18.")]
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The table's encoding, if it is not Unicode.")]

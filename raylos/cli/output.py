@@ -49,7 +49,9 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], align: 
     lines.insert(1, ["-" * width for width in widths])
     print()
     for line in lines:
-        print("  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(line, align, widths, strict=True)).rstrip())
+        print(
+            "  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(line, align, widths, strict=True)).rstrip()
+        )
 
 
 @contextlib.contextmanager

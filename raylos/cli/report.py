@@ -20,7 +20,9 @@ def _parameter(fit: "Fit", name: str) -> str:
     if name in fit.undetermined:
         return f"{name} undetermined"
     low, high = fit.intervals[name]
-    return f"{name} {_figure(fit.params[name])} " + ("(fixed)" if name in fit.fixed else f"[{_figure(low)}, {_figure(high)}]")
+    return f"{name} {_figure(fit.params[name])} " + (
+        "(fixed)" if name in fit.fixed else f"[{_figure(low)}, {_figure(high)}]"
+    )
 
 
 def print_comparison(comparison: "Comparison") -> None:
@@ -29,7 +31,12 @@ def print_comparison(comparison: "Comparison") -> None:
         for fit in comparison.fits
     ]
     rows += [
-        (s.name, f"{s.rmse:.4f}", f"{s.max_error:.4f}", "as published" + ("" if s.in_range else ", used outside its range"))
+        (
+            s.name,
+            f"{s.rmse:.4f}",
+            f"{s.max_error:.4f}",
+            "as published" + ("" if s.in_range else ", used outside its range"),
+        )
         for s in comparison.standards
     ]
     print_table(("Model", "RMSE", "Max error", "Parameters"), rows, "<>><")

@@ -28,11 +28,15 @@ def run(
     sites: Annotated[int | None, typer.Option(help="How many transmitters to choose; by default up to 32.")] = None,
     site_kind: Annotated[str | None, typer.Option(metavar="KIND", help="roof, street or ceiling.")] = None,
     receivers: Annotated[str, typer.Option(metavar="LAYOUT", help="grid, drop or facades.")] = "grid",
-    rx_height: Annotated[list[str] | None, typer.Option(metavar="H", help="Receivers' height above the ground. Repeat for more.")] = None,
+    rx_height: Annotated[
+        list[str] | None, typer.Option(metavar="H", help="Receivers' height above the ground. Repeat for more.")
+    ] = None,
     spacing: Annotated[float | None, typer.Option(help="Metres between receivers.")] = None,
     reach: Annotated[float | None, typer.Option("--range", help="The longest distance, in metres.")] = None,
     bin_width: Annotated[float | None, typer.Option(help="In metres.")] = None,
-    distance: Annotated[str | None, typer.Option(metavar="2d|3d", help="By default 2d in a city, 3d in an interior.")] = None,
+    distance: Annotated[
+        str | None, typer.Option(metavar="2d|3d", help="By default 2d in a city, 3d in an interior.")
+    ] = None,
     families: opt.Families = None,
     fixed: opt.Fixed = None,
     backend: opt.Backend = "auto",
@@ -73,14 +77,36 @@ def run(
     links = len(study.tx) * len(study.rx)
     with progress(f"Tracing {links:,} links on {tracer.backend}", links) as advance:
         curve = los_curve(
-            tracer, study.tx, study.rx, bins=study.edges, distance=study.distance, frequency=hertz, clearance=clearance, progress=advance
+            tracer,
+            study.tx,
+            study.rx,
+            bins=study.edges,
+            distance=study.distance,
+            frequency=hertz,
+            clearance=clearance,
+            progress=advance,
         )
     chosen = opt.split_names(families) or default_families(scene.interior)
     h_ut = sum(study.heights) / len(study.heights)
-    comparison = compare(curve, chosen, interior=scene.interior, h_ut=h_ut, h_bs=study.site_height, fixed=held, seed=seed)
+    comparison = compare(
+        curve, chosen, interior=scene.interior, h_ut=h_ut, h_bs=study.site_height, fixed=held, seed=seed
+    )
 
-    inputs = {"scene": origin, "interior": scene.interior, **study.to_dict(), "receivers": receivers, "site_kind": site_kind}
-    inputs |= {"frequency": hertz, "clearance": clearance, "families": chosen, "fixed": held, "seed": seed, "backend": tracer.backend}
+    inputs = {
+        "scene": origin,
+        "interior": scene.interior,
+        **study.to_dict(),
+        "receivers": receivers,
+        "site_kind": site_kind,
+    }
+    inputs |= {
+        "frequency": hertz,
+        "clearance": clearance,
+        "families": chosen,
+        "fixed": held,
+        "seed": seed,
+        "backend": tracer.backend,
+    }
     document = record("run", inputs=inputs, **comparison.to_dict())
     write_curve(out / "curve.csv", curve)
     write_fits(out, comparison, document, "Traced")
@@ -102,10 +128,13 @@ def _draw_map(path: Path, tracer: "Tracer", study: "Study", frequency: float | N
     from raylos.statistics.maps import los_map
 
     site = study.tx[np.linalg.norm(study.tx[:, :2] - study.area.mean(axis=0), axis=1).argmin()]
-    area = np.clip(study.area, site[:2] - study.edges[-1], site[:2] + study.edges[-1])
+    reach = study.edges[-1] / (2 if tracer.scene.interior else 1)
+    area = np.clip(study.area, site[:2] - reach, site[:2] + reach)
     area = area if np.ptp(area, axis=0).all() else study.area
     spacing = max(np.sqrt(np.ptp(area, axis=0).prod()) / 800, np.ptp(area, axis=0).max() / 3000)
-    found = los_map(tracer, site, spacing=spacing, height=max(study.heights), area=area, frequency=frequency, clearance=clearance)
+    found = los_map(
+        tracer, site, spacing=spacing, height=max(study.heights), area=area, frequency=frequency, clearance=clearance
+    )
     figure, axes = new_figure(size=map_size(found))
     plot_map(axes, found)
     save(figure, path, dpi=250)

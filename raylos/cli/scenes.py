@@ -21,13 +21,22 @@ class SceneOptions:
     """Each field is an option of every command that takes a scene."""
 
     settings: Settings = None
-    up: Annotated[str | None, typer.Option(metavar="AXIS", help="The file's vertical axis, if it declares none.")] = None
-    unit: Annotated[str | None, typer.Option(metavar="NAME", help="The file's unit, such as mm or ft, if it declares none.")] = None
-    crs: Annotated[str | None, typer.Option(metavar="CODE", help="The file's coordinate system, such as EPSG:32632.")] = None
-    interior: Annotated[
-        bool | None, typer.Option("--interior/--city", help="Whether receivers belong indoors; by default, by the scene's height.")
+    up: Annotated[str | None, typer.Option(metavar="AXIS", help="The file's vertical axis, if it declares none.")] = (
+        None
+    )
+    unit: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The file's unit, such as mm or ft, if it declares none.")
     ] = None
-    ground: Annotated[float | None, typer.Option(metavar="Z", help="The level of the ground, if it is found wrongly.")] = None
+    crs: Annotated[
+        str | None, typer.Option(metavar="CODE", help="The file's coordinate system, such as EPSG:32632.")
+    ] = None
+    interior: Annotated[
+        bool | None,
+        typer.Option("--interior/--city", help="Whether receivers belong indoors; by default, by the scene's height."),
+    ] = None
+    ground: Annotated[
+        float | None, typer.Option(metavar="Z", help="The level of the ground, if it is found wrongly.")
+    ] = None
 
     def open(self, name: str, seed: int) -> tuple["Scene", dict[str, Any]]:
         """The scene, and a record from which it can be made again."""
@@ -37,7 +46,9 @@ class SceneOptions:
         settings = parse_settings(self.settings, "--set")
         if is_generator(name):
             if reading:
-                raise InputError(f"--{next(iter(reading)).replace('_', '-')} is for files; {name} is generated and takes --set")
+                raise InputError(
+                    f"--{next(iter(reading)).replace('_', '-')} is for files; {name} is generated and takes --set"
+                )
             return open_scene({"generator": name, **settings}, seed)
         if settings:
             raise InputError(f"--set is for generated scenes; {name} is a file")

@@ -16,7 +16,9 @@ from raylos.cli.scenes import SceneOptions, with_scene_options
 @with_scene_options
 def trace(
     name: opt.SceneName,
-    links: Annotated[Path, typer.Argument(metavar="LINKS.csv", help="Columns tx_x, tx_y, tx_z, rx_x, rx_y, rx_z; - for stdin.")],
+    links: Annotated[
+        Path, typer.Argument(metavar="LINKS.csv", help="Columns tx_x, tx_y, tx_z, rx_x, rx_y, rx_z; - for stdin.")
+    ],
     *,
     source: SceneOptions,
     frequency: opt.Frequency = None,
@@ -72,7 +74,13 @@ def trace(
         write_csv(out, header, rows)
         note(f"{added['los'].sum():,} of {len(tx):,} links are LOS; wrote {out}")
     if as_json:
-        inputs = {"scene": origin, "links": links, "frequency": hertz, "clearance": clearance, "backend": tracer.backend}
+        inputs = {
+            "scene": origin,
+            "links": links,
+            "frequency": hertz,
+            "clearance": clearance,
+            "backend": tracer.backend,
+        }
         listed = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
         print_json(record("trace", inputs=inputs, links=listed))
     elif not out:

@@ -7,8 +7,8 @@ import numpy as np
 
 from raylos._checks import BoolArray, FloatArray, as_finite, number, one_of, pair, random_generator, whole
 from raylos.errors import InputError
-from raylos.solids import boxes, flat_ground, merge
 from raylos.scene import MAST_HEIGHT, STREET_SITE_HEIGHT, Scene
+from raylos.solids import boxes, flat_ground, merge
 
 _LOWEST_ROOF = 3.0
 _WALL_STANDOFF = 1.0
@@ -17,16 +17,16 @@ _MAX_BUILDINGS = 2_000_000
 _MADRID_TILE = (387.0, 552.0)
 _MADRID_COLUMNS = ((9, 129), (147, 267), (297, 327), (348, 378))
 _MADRID_ROWS = ((9, 129), (147, 267), (285, 405), (423, 543))
-_MADRID_ROOFS = ((45.5, 28, 42, 42), (42, 52.5, 38.5, 38.5), (49, 0, 45.5, 49), (52.5, 31.5, 31.5, 45.5))
+_MADRID_ROOFS = np.array([(45.5, 28, 42, 42), (42, 52.5, 38.5, 38.5), (49, 0, 45.5, 49), (52.5, 31.5, 31.5, 45.5)])
 
 
 def manhattan_grid(
     *,
-    blocks: int | tuple[int, int] = 14,
-    block_size: float | tuple[float, float] = 60.0,
+    blocks: int | tuple[int, int] = (14, 18),
+    block_size: float | tuple[float, float] = (60.0, 40.0),
     street_width: float = 20.0,
     avenue_width: float | None = None,
-    lots: int | tuple[int, int] = 2,
+    lots: int | tuple[int, int] = (3, 2),
     open_blocks: float | Sequence[tuple[int, int]] = 0.0,
     heights: str = "uniform",
     height_range: tuple[float, float] = (15.0, 25.0),
@@ -62,12 +62,10 @@ def manhattan_grid(
     roofs = _roof_heights(heights, height_range, (2 * lot + 1) / split - 1, len(block_low), rng)
     built = ~_open(open_blocks, counts.astype(int), rng)
     block_low, roofs = block_low[built, None], roofs[built]
-    corner_lots = [0, int(split[0]) - 1, len(lot) - int(split[0]), len(lot) - 1]
     return _city(
         block_low + size * (lot / split),
         block_low + size * ((lot + 1) / split),
         roofs,
-        corner_lots,
         area=(-half, half) if ground else None,
         standoff=min(_WALL_STANDOFF, gap.min() / 4),
     )
@@ -85,9 +83,9 @@ def madrid_grid(*, tiles: int | tuple[int, int] = 1, ground: bool = True) -> Sce
     row, column = np.nonzero(_MADRID_ROOFS)
     spans = np.stack([np.array(_MADRID_COLUMNS)[column], np.array(_MADRID_ROWS)[row]], axis=-1)
     spans = (spans + (_cells(counts) * _MADRID_TILE)[:, None, None]).reshape(-1, 1, 2, 2)
-    roofs = np.tile(np.array(_MADRID_ROOFS)[row, column], int(counts.prod()))[:, None]
+    roofs = np.tile(_MADRID_ROOFS[row, column], int(counts.prod()))[:, None]
     area = (np.zeros(2), counts * _MADRID_TILE) if ground else None
-    return _city(spans[:, :, 0], spans[:, :, 1], roofs, [0] * 4, area=area, standoff=_WALL_STANDOFF)
+    return _city(spans[:, :, 0], spans[:, :, 1], roofs, area=area, standoff=_WALL_STANDOFF)
 
 
 def _limit_buildings(count: float) -> None:
@@ -125,28 +123,29 @@ def _open(choice: Any, counts: Any, rng: np.random.Generator) -> BoolArray:
         empty[rng.choice(len(empty), round(share * len(empty)), replace=False)] = True
     elif given.size:
         if given.shape[-1] != 2 or (given % 1).any() or (given < 0).any() or (given >= counts).any():
-            raise InputError(f"open_blocks must be (column, row) pairs from (0, 0) to ({counts[0] - 1}, {counts[1] - 1})")
+            raise InputError(
+                f"open_blocks must be (column, row) pairs from (0, 0) to ({counts[0] - 1}, {counts[1] - 1})"
+            )
         empty[(given[..., 1] * counts[0] + given[..., 0]).astype(int)] = True
     return empty
 
 
 def _city(
-    low: FloatArray,
-    high: FloatArray,
-    roofs: FloatArray,
-    corner_lots: list[int],
-    *,
-    area: tuple[FloatArray, FloatArray] | None,
-    standoff: float,
+    low: FloatArray, high: FloatArray, roofs: FloatArray, *, area: tuple[FloatArray, FloatArray] | None, standoff: float
 ) -> Scene:
-    """Buildings on ``(blocks, lots, 2)`` plots, with sites at the four corners of each block."""
+    """Buildings on ``(blocks, lots, 2)`` plots, with sites at every corner of one that is on a street."""
     parts = [boxes(np.dstack([low, np.zeros_like(roofs)]), np.dstack([high, roofs]))]
     if area is not None:
         parts.append(flat_ground(*area))
-    outwards = np.array([(-1, -1), (1, -1), (-1, 1), (1, 1)])
-    corners = np.where(outwards > 0, high[:, corner_lots], low[:, corner_lots])
-    sites = {
-        "roof": np.dstack([corners, roofs[:, corner_lots] + MAST_HEIGHT]),
-        "street": np.dstack([corners + standoff * outwards, np.full(corners.shape[:2], STREET_SITE_HEIGHT)]),
-    }
+    upper = np.array([(0, 0), (1, 0), (0, 1), (1, 1)], dtype=bool)
+    corners = np.where(upper, high[:, :, None], low[:, :, None])
+    block_low, block_high = low[:, :1, None], high[:, -1:, None]
+    outwards = (corners == block_high).astype(float) - (corners == block_low)
+    on_street = outwards.any(axis=-1)
+    # Where two buildings share a corner, the mast stands on the taller.
+    places, first, which = np.unique(corners[on_street], axis=0, return_index=True, return_inverse=True)
+    masts = np.zeros(len(places))
+    np.maximum.at(masts, which.ravel(), np.broadcast_to(roofs[:, :, None] + MAST_HEIGHT, on_street.shape)[on_street])
+    beside = places + standoff * outwards[on_street][first]
+    sites = {"roof": np.c_[places, masts], "street": np.insert(beside, 2, STREET_SITE_HEIGHT, axis=1)}
     return Scene(*merge(parts), interior=False, ground=0.0, sites=sites)

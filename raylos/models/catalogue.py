@@ -24,11 +24,17 @@ CATALOGUE = {
         Model("38.901-uma", _uma, _TR_38901, range=(0, 5000), h_ut_range=(0, 23)),
         FAMILIES["3gpp"].model({"d1": 18, "d2": 36}, name="38.901-umi", source=_TR_38901, range=(0, 5000), h_bs=10),
         FAMILIES["piecewise"].model(
-            {"d1": 1.2, "d2": 6.5, "A": 4.7, "B": 32.6, "C": 0.32}, name="38.901-inh-mixed", source=_TR_38901, range=(0, 150)
+            {"d1": 1.2, "d2": 6.5, "A": 4.7, "B": 32.6, "C": 0.32},
+            name="38.901-inh-mixed",
+            source=_TR_38901,
+            range=(0, 150),
         ),
         Model("38.901-inh-open", _open_office, _TR_38901, range=(0, 150)),
         FAMILIES["piecewise"].model(
-            {"d1": 0.7, "d2": 7, "A": 6.7, "B": 2.4, "C": 0.36}, name="metro-carriage", source="Ulloa et al.", distance="3d"
+            {"d1": 0.7, "d2": 7, "A": 6.7, "B": 2.4, "C": 0.36},
+            name="metro-carriage",
+            source="Ulloa et al.",
+            distance="3d",
         ),
     )
 }

@@ -25,7 +25,9 @@ def grid(tracer: Probe, spacing: float, *, heights: ArrayLike = 1.5, area: Array
     return _usable(tracer, above_ground(scene, x, y[:, None], levels[:, None, None]))
 
 
-def rings(tracer: Probe, centre: ArrayLike, radii: ArrayLike, *, points: int = 100, heights: ArrayLike = 1.5) -> FloatArray:
+def rings(
+    tracer: Probe, centre: ArrayLike, radii: ArrayLike, *, points: int = 100, heights: ArrayLike = 1.5
+) -> FloatArray:
     """``points`` evenly spaced on each circle about ``centre``, whose z is ignored."""
     scene, levels = scene_of(tracer), as_heights(heights)
     middle, sizes = as_finite(centre, "centre").ravel(), as_finite(radii, "radii").reshape(-1, 1)
@@ -50,7 +52,7 @@ def drop(
         if not missing:
             return np.concatenate(found)
         size = max(missing, min(2**attempt * missing, 1 << 20 if len(found) > 1 else 1 << 16), 256)
-        x, y = rng.uniform(*corners, (size, 2)).T
+        x, y = rng.uniform(corners[0], corners[1], (size, 2)).T
         if len(kept := _usable(tracer, above_ground(scene, x, y, rng.choice(levels, size)))[:missing]):
             found.append(kept)
             missing -= len(kept)

@@ -45,13 +45,15 @@ def sites(
     elif not scene.interior and len(found) > wanted:
         found = found[outness <= max(0.5, np.sort(outness)[wanted - 1])]
     if not len(found):
-        raise InputError(f"found no {kind} site in the scene; give a transmitter's position, or try another kind of site")
+        raise InputError(
+            f"found no {kind} site in the scene; give a transmitter's position, or try another kind of site"
+        )
     if count is not None and len(found) < wanted:
         warn(f"the scene has only {len(found)} {kind} sites, not the {wanted} asked for")
     return found[np.sort(rng.choice(len(found), min(wanted, len(found)), replace=False))]
 
 
-def _open_around(tracer: Probe, points: FloatArray, distance: float) -> BoolArray:
+def _open_around(tracer: Probe, points: FloatArray, distance: float) -> Any:
     """``(N, 8)``: whether each point can see ``distance`` metres in eight level directions."""
     return tracer.los(points[:, None], points[:, None] + distance * _AROUND)
 
@@ -63,7 +65,9 @@ def _prefer(points: FloatArray, better: BoolArray) -> FloatArray:
 def _roof_corners(tracer: Probe, corners: FloatArray, rng: np.random.Generator) -> FloatArray:
     """Top vertices with open ground on most sides."""
     scene = tracer.scene
-    points = scene.vertices[(np.abs(scene.vertices[:, :2] - corners.mean(axis=0)) <= np.ptp(corners, axis=0) / 2 + 1e-6).all(axis=1)]
+    points = scene.vertices[
+        (np.abs(scene.vertices[:, :2] - corners.mean(axis=0)) <= np.ptp(corners, axis=0) / 2 + 1e-6).all(axis=1)
+    ]
     points = points[points[:, 2] - scene.ground_height(*points[:, :2].T) >= _LOWEST_ROOF]
     points = np.unique(points[rng.permutation(len(points))[:_CANDIDATES]], axis=0)
     # Tested all round the vertex: a line straight up from it would graze the roof that it belongs to.
@@ -75,7 +79,8 @@ def _roof_corners(tracer: Probe, corners: FloatArray, rng: np.random.Generator) 
 
 def _streets(tracer: Probe, corners: FloatArray, rng: np.random.Generator) -> FloatArray:
     """Open ground within 10 m of a wall, with a long view that a courtyard would lack."""
-    points = above_ground(tracer.scene, *rng.uniform(*corners, (_CANDIDATES, 2)).T, 1.5)
+    x, y = rng.uniform(corners[0], corners[1], (_CANDIDATES, 2)).T
+    points = above_ground(tracer.scene, x, y, 1.5)
     points = points[~tracer.indoor(points)]
     points = points[_open_around(tracer, points, 1.0).all(axis=1)]
     points = _prefer(points, ~_open_around(tracer, points, 10.0).all(axis=1))
@@ -86,7 +91,7 @@ def _streets(tracer: Probe, corners: FloatArray, rng: np.random.Generator) -> Fl
 def _ceilings(tracer: Probe, corners: FloatArray, rng: np.random.Generator) -> FloatArray:
     """Under the first surface above head height, or level with the walls' tops if there is none."""
     scene = tracer.scene
-    x, y = rng.uniform(*corners, (_CANDIDATES // 10, 2)).T
+    x, y = rng.uniform(corners[0], corners[1], (_CANDIDATES // 10, 2)).T
     head = above_ground(scene, x, y, np.minimum(2.0, 0.8 * (scene.bounds[1, 2] - scene.ground_height(x, y))))
     low, high = head.copy(), np.c_[x, y, np.full(len(x), scene.bounds[1, 2])]
     for _ in range(16):

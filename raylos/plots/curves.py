@@ -21,7 +21,8 @@ def plot_curve(axes: Any, curve: LosCurve, *, label: str = "Traced", color: str 
 
 def plot_model(axes: Any, model: Model, *, h_ut: float | None = None, h_bs: float | None = None, **style: Any) -> Any:
     """A model's line over the axes' distances, within its range; ``style`` goes to ``axes.plot``."""
-    distance = np.linspace(*np.clip(axes.get_xlim(), *model.range), 600)
+    first, last = np.clip(axes.get_xlim(), *model.range)
+    distance = np.linspace(first, last, 600)
     axes.plot(distance, model(distance, h_ut=h_ut, h_bs=h_bs), **({"label": model.name, "linewidth": 1.4} | style))
     return axes
 
@@ -32,7 +33,8 @@ def plot_comparison(axes: Any, comparison: Comparison, *, label: str = "Traced")
     plot_curve(axes, curve, label=label + ("" if curve.low is None else ", with 95% interval"))
     for fit, colour in zip(comparison.fits, COLOURS, strict=False):
         values = ", ".join(
-            f"${name[0]}_{{{name[1:]}}}$ = {'?' if name in fit.undetermined else f'{value:.3g}'}" for name, value in fit.params.items()
+            f"${name[0]}_{{{name[1:]}}}$ = {'?' if name in fit.undetermined else f'{value:.3g}'}"
+            for name, value in fit.params.items()
         )
         plot_model(axes, fit.model, color=colour, label=f"{fit.family}: {values}")
     for standard, dashes in zip(comparison.standards, DASHES, strict=False):

@@ -31,7 +31,9 @@ def plot_map(axes: Any, found: LosMap) -> Any:
         axes.add_collection(outlines)
     else:
         keys.append(Patch(color=BUILDING_COLOUR, label="Building"))
-    keys += axes.plot(*found.tx[:, :2].T, "^", color="#C1121F", markeredgecolor="white", markersize=9, label="TX", clip_on=True)
+    keys += axes.plot(
+        *found.tx[:, :2].T, "^", color="#C1121F", markeredgecolor="white", markersize=9, label="TX", clip_on=True
+    )
     axes.set(xlim=extent[:2], ylim=extent[2:], xlabel="x (m)", ylabel="y (m)")
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.legend(handles=keys, loc="lower right", bbox_to_anchor=(1, 1), ncols=len(keys), frameon=False, fontsize=8)

@@ -48,7 +48,9 @@ def load(
     try:
         check_file(file)
         if file.suffix.lower() not in _READERS:
-            raise InputError(f"raylos does not read {file.suffix or 'files without a suffix'}; it reads {', '.join(_READERS)}")
+            raise InputError(
+                f"raylos does not read {file.suffix or 'files without a suffix'}; it reads {', '.join(_READERS)}"
+            )
         scene = importlib.import_module(f"raylos.readers.{_READERS[file.suffix.lower()]}").read(file, options)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None

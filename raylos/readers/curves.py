@@ -20,7 +20,9 @@ _STATES = dict.fromkeys(("true", "yes", "y", "t", "los", "wahr", "vrai", "verdad
 _STATES |= dict.fromkeys(("false", "no", "n", "f", "nlos", "falsch", "faux", "falso"), "0")
 
 
-def read_curve(path: Path, kind: str, *, encoding: str | None = None, decimal: str | None = None) -> dict[str, FloatArray]:
+def read_curve(
+    path: Path, kind: str, *, encoding: str | None = None, decimal: str | None = None
+) -> dict[str, FloatArray]:
     """``distance`` with ``links`` and ``los``, with ``probability``, or with ``los`` as 1 or 0."""
     layouts = [(distance, *values) for distance in ("distance", f"distance_{kind}") for values in _VALUES]
     table = read_table(path, layouts, _SPELLINGS, encoding=encoding, decimal=decimal)

@@ -15,7 +15,12 @@ from raylos.readers.source import MAX_TRIANGLES, Options, decode, limit_triangle
 from raylos.scene import Scene
 from raylos.solids import merge
 
-_UNREAD_EXTENSIONS = ("KHR_draco_mesh_compression", "EXT_meshopt_compression", "KHR_meshopt_compression", "EXT_mesh_gpu_instancing")
+_UNREAD_EXTENSIONS = (
+    "KHR_draco_mesh_compression",
+    "EXT_meshopt_compression",
+    "KHR_meshopt_compression",
+    "EXT_mesh_gpu_instancing",
+)
 _TRIANGLES, _TRIANGLE_FAN = 4, 6
 
 

@@ -82,7 +82,9 @@ def mesh_scene(mesh: Mesh, options: Options, *, up: str | None = None, unit: flo
     options.notes.append(f"up axis: {axis}, {origin(options.up, up)}")
     x, y, z = np.ptp(vertices, axis=0)
     if options.up is None and up is None and len(faces) > 50 and 0.02 * min(x, z) < y < 0.5 * min(x, z) and z > 0.3 * x:
-        options.warn(f"it spans {x:.4g} × {y:.4g} × {z:.4g}, so y may be up; z was assumed. Set up='y' or up='z' (--up)")
+        options.warn(
+            f"it spans {x:.4g} × {y:.4g} × {z:.4g}, so y may be up; z was assumed. Set up='y' or up='z' (--up)"
+        )
     order, signs = _TURNS[axis]
     points = vertices[:, order] * (scale * np.array(signs)) + 0.0
     return Scene(points, faces, crs=options.crs, interior=options.interior, ground=options.ground, notes=options.notes)

@@ -57,7 +57,9 @@ def metres_per(unit: str | float, name: str) -> float:
     """The length of a unit given by name or in metres."""
     with contextlib.suppress(TypeError, ValueError):
         unit = float(unit)
-    return METRES_PER_UNIT[one_of(unit, name, METRES_PER_UNIT)] if isinstance(unit, str) else number(unit, name, above=0)
+    return (
+        METRES_PER_UNIT[one_of(unit, name, METRES_PER_UNIT)] if isinstance(unit, str) else number(unit, name, above=0)
+    )
 
 
 def check_file(path: Path) -> None:

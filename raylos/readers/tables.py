@@ -68,7 +68,9 @@ class Table:
     def _number(self, name: str, row: int, scale: float) -> float:
         text, unit = _split_unit(self.rows[row][self.columns[name]])
         if not (_NUMBER[str(self.decimal)].fullmatch(text) and any(map(str.isdigit, text.lower().split("e")[0]))):
-            cause = f"is not a number with {self.decimal!r} as its decimal mark" if text else "is empty; a number is needed"
+            cause = (
+                f"is not a number with {self.decimal!r} as its decimal mark" if text else "is empty; a number is needed"
+            )
             raise self.error(name, row, cause)
         digits = text.replace(" ", "").replace("," if self.decimal == "." else ".", "").replace(",", ".")
         return float(digits) * (_UNIT_SCALES[unit] if unit else scale)
@@ -88,7 +90,9 @@ class Table:
                 elif fits:
                     return fits[0]
         if doubtful:
-            raise self.error(*doubtful, "may have a decimal mark or a thousands separator; give --decimal . or --decimal ,")
+            raise self.error(
+                *doubtful, "may have a decimal mark or a thousands separator; give --decimal . or --decimal ,"
+            )
         return "."
 
 
@@ -175,7 +179,9 @@ def _place(path: Path, line: int, header: list[str], found: list[tuple[str | Non
     places = [i for i, (other, _) in enumerate(found) if other == name]
     exact = [i for i in places if header[i].strip().lower() == name]
     if len(places) > 1 and len(exact) != 1:
-        raise InputError(f"{path}, line {line}: {' and '.join(repr(header[i]) for i in places)} could each be {name}; rename one")
+        raise InputError(
+            f"{path}, line {line}: {' and '.join(repr(header[i]) for i in places)} could each be {name}; rename one"
+        )
     return (exact or places)[0]
 
 

@@ -41,7 +41,9 @@ def _limits(problem: Problem, found: Search, samples: FloatArray, widening: Floa
     """Percentiles of the refits, moved out from the best fit because small samples understate scatter."""
     best = found.points[0]
     low, high = np.quantile(problem.refit(found, samples), [0.025, 0.975], axis=0) - best
-    limits = np.exp(np.clip(best + widening * np.stack([np.minimum(low, 0), np.maximum(high, 0)]), *problem.box("limits")))
+    limits = np.exp(
+        np.clip(best + widening * np.stack([np.minimum(low, 0), np.maximum(high, 0)]), *problem.box("limits"))
+    )
     if problem.family.name == "piecewise" and "d2" in problem.free:
         # The data place the jump no more finely than between two points.
         d, column = np.unique(problem.distance), problem.free.index("d2")

@@ -15,7 +15,10 @@ from raylos.statistics.curve import LosCurve
 from raylos.statistics.fitting import Fit, fit
 
 _CITY_FAMILIES, _INTERIOR_FAMILIES = ("3gpp", "squared", "exponential"), ("piecewise", "exponential")
-_CITY_MODELS, _INTERIOR_MODELS = ("38.901-uma", "38.901-umi"), ("38.901-inh-mixed", "38.901-inh-open", "metro-carriage")
+_CITY_MODELS, _INTERIOR_MODELS = (
+    ("38.901-uma", "38.901-umi"),
+    ("38.901-inh-mixed", "38.901-inh-open", "metro-carriage"),
+)
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,8 @@ class Comparison:
             "best": self.fits[0].family,
             "fits": [each.to_dict() for each in self.fits],
             "standards": [
-                {"name": s.name, "rmse": s.rmse, "max_error": s.max_error, "in_range": s.in_range} for s in self.standards
+                {"name": s.name, "rmse": s.rmse, "max_error": s.max_error, "in_range": s.in_range}
+                for s in self.standards
             ],
         }
 
@@ -69,7 +73,9 @@ def compare(
     held = {one_of(key, "parameter to fix", known): value for key, value in (fixed or {}).items()}
     if not parameters:
         raise InputError("name at least one family to fit")
-    fits = [fit(curve, f, fixed={k: v for k, v in held.items() if k in names}, seed=seed) for f, names in parameters.items()]
+    fits = [
+        fit(curve, f, fixed={k: v for k, v in held.items() if k in names}, seed=seed) for f, names in parameters.items()
+    ]
     standards = [_score(name, curve, h_ut, h_bs) for name in (_INTERIOR_MODELS if interior else _CITY_MODELS)]
     return Comparison(curve, sorted(fits, key=lambda f: f.rmse), sorted(standards, key=lambda s: s.rmse))
 

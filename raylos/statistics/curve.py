@@ -45,10 +45,13 @@ class LosCurve:
         self.distance, self.edges, self.kind = distance, edges, one_of(kind, "distance", ("2d", "3d"))
         self._counts: Any = counts  # (groups, bins, 2): blocked, then LOS
         self._groups = tuple(groups)  # what makes each group one transmitter in one scene
-        self.links: Any = None if counts is None else counts.sum(axis=(0, 2))
-        self.los: Any = None if counts is None else counts[:, :, 1].sum(axis=0)
-        with np.errstate(invalid="ignore"):
-            self.probability: FloatArray = self.los / self.links if probability is None else probability
+        self.links: Any = None
+        self.los: Any = None
+        self.probability: Any = probability
+        if counts is not None:
+            self.links, self.los = counts.sum(axis=(0, 2)), counts[:, :, 1].sum(axis=0)
+            with np.errstate(invalid="ignore"):
+                self.probability = self.los / self.links
 
     @classmethod
     def from_probabilities(cls, distance: ArrayLike, probability: ArrayLike, *, kind: str = "2d") -> "LosCurve":
@@ -121,7 +124,9 @@ class LosCurve:
 
     def __repr__(self) -> str:
         links = "" if self.links is None else f", {self.links.sum():,} links"
-        return f"<LosCurve: {len(self.distance)} bins of {self.kind.upper()} distance to {self.distance[-1]:.4g} m{links}>"
+        return (
+            f"<LosCurve: {len(self.distance)} bins of {self.kind.upper()} distance to {self.distance[-1]:.4g} m{links}>"
+        )
 
 
 def grouped_curve(
@@ -206,7 +211,11 @@ def los_curve(
 def warn_if_indoor(tracer: "Tracer", tx: FloatArray) -> None:
     if not tracer.scene.interior and (indoor := tracer.indoor(tx)).any():
         first = ", ".join(f"{x:.10g}" for x in tx[indoor][0])
-        which = f"the transmitter at ({first}) is" if indoor.sum() == 1 else f"{indoor.sum()} transmitters, the first at ({first}), are"
+        which = (
+            f"the transmitter at ({first}) is"
+            if indoor.sum() == 1
+            else f"{indoor.sum()} transmitters, the first at ({first}), are"
+        )
         warn(f"{which} indoors: inside a building, or under a roof or the ground. Little will be LOS")
 
 

@@ -44,7 +44,9 @@ class Fit:
         self.rmse, self.max_error = float(np.sqrt((errors**2).mean())), float(np.abs(errors).max())
         self.undetermined = self._problem.undetermined(self._found)
         longest = float(curve.distance[-1] if curve.edges is None else curve.edges[-1])
-        self.model: Model = family.model(self.params, source="fitted by raylos", distance=curve.kind, range=(0, longest))
+        self.model: Model = family.model(
+            self.params, source="fitted by raylos", distance=curve.kind, range=(0, longest)
+        )
 
     @cached_property
     def intervals(self) -> dict[str, tuple[float, float]]:
@@ -55,7 +57,9 @@ class Fit:
                 limits = bootstrap.by_residual(self._problem, self._found, self._rng)
             else:
                 limits = bootstrap.by_transmitter(self._problem, self._found, self._counts, self._rng)
-            found |= {name: (low, high) for name, (low, high) in zip(self._problem.free, limits.T.tolist(), strict=True)}
+            found |= {
+                name: (low, high) for name, (low, high) in zip(self._problem.free, limits.T.tolist(), strict=True)
+            }
         return found | dict.fromkeys(self.undetermined, (0.0, math.inf))
 
     @property
@@ -98,7 +102,7 @@ def fit(curve: LosCurve, family: str = "3gpp", *, fixed: Mapping[str, float] | N
     chosen = FAMILIES[one_of(family, "family", FAMILIES)]
     result = Fit(curve, chosen, _held(chosen, fixed or {}), seed)
     if result.undetermined:
-        warn(f"the curve does not determine {', '.join(result.undetermined)} of {chosen.name}: {_cause(result._problem)}")
+        warn(f"the curve does not determine {', '.join(result.undetermined)} of {chosen.name}: {_cause(result)}")
     return result
 
 
@@ -114,11 +118,14 @@ def _held(family: Family, fixed: Mapping[str, float]) -> dict[str, float]:
     return held
 
 
-def _cause(problem: Problem) -> str:
+def _cause(result: Fit) -> str:
+    problem = result._problem
     if (problem.probability == 1).all():
         return "every link is LOS"
     if (problem.probability == 0).all():
         return "no link is LOS"
     if (bins := len(np.unique(problem.distance))) <= len(problem.free):
         return f"{bins} bins are too few for {len(problem.free)} parameters"
+    if all(result.params[name] < problem.distance[0] for name in result.undetermined):
+        return "any value near 0 fits as well"
     return "other values fit as well"

@@ -27,7 +27,7 @@ def effective_links(links: IntArray, los: IntArray) -> FloatArray:
     The jackknife leaves out one group at a time. Its variance is turned into the size of a
     binomial sample that would vary as much, shrunk by Student's t for the few groups that
     it rests on (Korn and Graubard's method). Where all groups agree on 0 or 1 there is no variance
-    to go by, and each group counts as one trial.
+    to go by, so the bin takes its neighbours' worth; failing that, each group counts as one trial.
     """
     total, present = links.sum(axis=0), links > 0
     groups = present.sum(axis=0)
@@ -36,4 +36,7 @@ def effective_links(links: IntArray, los: IntArray) -> FloatArray:
         without = np.where(present, (los.sum(axis=0) - los) / (total - links), share)
         variance = (groups - 1) / groups * ((without - share) ** 2).sum(axis=0)
         worth = np.minimum(share * (1 - share) / variance, total) * (Z_95 / student_95(np.maximum(groups - 1, 1))) ** 2
-    return np.where((groups > 1) & (share > 0) & (share < 1), worth, np.maximum(groups, 1))
+    varies = np.flatnonzero((groups > 1) & (share > 0) & (share < 1))
+    if not len(varies):
+        return np.maximum(groups, 1.0)
+    return np.where(groups > 1, np.minimum(np.interp(np.arange(len(total)), varies, worth[varies]), total), 1.0)

@@ -70,7 +70,9 @@ class Problem:
         if "d2" in self.free:
             d = np.unique(self.distance)
             ends = np.unique(np.r_[d[d > 0], 1.01 * d[-1] + 1e-6, max(d[0], 1e-6) / 2])
-            ends = np.unique(np.maximum(np.r_[ends, 1.01 * self.fixed.get("d1", 0)], max(self.fixed.get("d1", 0), 1e-9)))
+            ends = np.unique(
+                np.maximum(np.r_[ends, 1.01 * self.fixed.get("d1", 0)], max(self.fixed.get("d1", 0), 1e-9))
+            )
             gaps = np.stack([ends[:-1] * (1 + 1e-9), ends[1:] * (1 - 1e-6)])
             limits = np.repeat(limits, gaps.shape[1], axis=1)
             limits[:, :, self.free.index("d2")] = np.log(gaps if "C" in self.fixed else gaps.mean(axis=0))
@@ -91,13 +93,15 @@ class Problem:
         found = thinned._explore(regions[:, chosen], rng)
         if len(chosen) < count:
             reach = count // _MOST_BREAKS + 1
-            near = np.unique((chosen[np.argsort(found.cost)[:3], None] + np.arange(-reach, reach + 1)).clip(0, count - 1))
+            near = np.unique(
+                (chosen[np.argsort(found.cost)[:3], None] + np.arange(-reach, reach + 1)).clip(0, count - 1)
+            )
             found = found.joined(thinned._explore(regions[:, near], rng))
         for spread in (0.5, 0.1):
             found = thinned._shake(found, spread, rng)
         if stride > 1:
             found = found.best(8)
-            found = Search(*descend(self.residuals(), found.points, *found.limits), found.limits)
+            found = Search(*descend(self.residuals(), found.points, found.limits), found.limits)
         return found.best(len(found.cost))
 
     def subset(self, rows: slice) -> "Problem":
@@ -123,7 +127,7 @@ class Problem:
     def _best_descents(self, starts: FloatArray, limits: FloatArray, iterations: int) -> "Search":
         count, each, unknowns = starts.shape
         flat = starts.reshape(count * each, unknowns)
-        points, cost = descend(self.residuals(), flat, *np.repeat(limits, each, axis=1), iterations)
+        points, cost = descend(self.residuals(), flat, np.repeat(limits, each, axis=1), iterations)
         best = np.arange(count) * each + cost.reshape(count, each).argmin(axis=1)
         return Search(points[best], cost[best], limits)
 
@@ -140,7 +144,7 @@ class Problem:
         possible = (starts[rows, moved] >= low[moved]) & (starts[rows, moved] <= high[moved])
         limits = np.repeat(found.limits[:, :1], len(moved), axis=1)
         limits[:, rows, moved] = starts[rows, moved]
-        cost = descend(self.residuals(), starts, *limits)[1]
+        cost = descend(self.residuals(), starts, limits)[1]
         flat = possible & (cost <= found.cost[0] * (1 + 1e-4) + 1e-12 * len(self.distance))
         return tuple(name for i, name in enumerate(self.free) if flat[moved == i].any())
 
@@ -152,7 +156,7 @@ class Problem:
         each = min(3, len(found.cost))
         chosen = np.argsort(misfit, axis=1)[:, :each].ravel()
         residuals = self.residuals(np.repeat(samples, each, axis=0))
-        points, cost = descend(residuals, found.points[chosen], *found.limits[:, chosen], 20)
+        points, cost = descend(residuals, found.points[chosen], found.limits[:, chosen], 20)
         return points[np.arange(len(samples)) * each + cost.reshape(-1, each).argmin(axis=1)]
 
 

@@ -31,11 +31,14 @@ def jacobian(residuals: Residuals, points: FloatArray, problems: IntArray, at_po
 
 
 def descend(
-    residuals: Residuals, starts: FloatArray, low: FloatArray, high: FloatArray, iterations: int = 60
+    residuals: Residuals, starts: FloatArray, limits: FloatArray, iterations: int = 60
 ) -> tuple[FloatArray, FloatArray]:
-    """A local minimum from each of ``(K, P)`` starts, and its cost. Equal bounds pin an unknown."""
+    """A local minimum from each of ``(K, P)`` starts, and its cost.
+
+    ``limits`` is ``(2, K, P)``, low then high; equal limits pin an unknown.
+    """
+    low, high = limits
     points = np.clip(starts, low, high)
-    low, high = np.broadcast_to(low, points.shape), np.broadcast_to(high, points.shape)
     cost, damping = costs(residuals, points), np.full(len(points), 1e-3)
     identity = np.eye(points.shape[1])
     for active in np.array_split(np.arange(len(points)), 1 + len(points) // _BATCH):

@@ -64,8 +64,8 @@ def build_tree(scene: Scene, width: int = WIDTH) -> Tree:
 def _unit_normal(vertices: FloatArray, faces: IntArray, face: int) -> tuple[float, float, float]:
     """Zero for a triangle with no area."""
     a, b, c = faces[face, 0], faces[face, 1], faces[face, 2]
-    ux, uy, uz = vertices[b, 0] - vertices[a, 0], vertices[b, 1] - vertices[a, 1], vertices[b, 2] - vertices[a, 2]
-    vx, vy, vz = vertices[c, 0] - vertices[a, 0], vertices[c, 1] - vertices[a, 1], vertices[c, 2] - vertices[a, 2]
+    ux, uy, uz = (vertices[b, 0] - vertices[a, 0], vertices[b, 1] - vertices[a, 1], vertices[b, 2] - vertices[a, 2])
+    vx, vy, vz = (vertices[c, 0] - vertices[a, 0], vertices[c, 1] - vertices[a, 1], vertices[c, 2] - vertices[a, 2])
     x, y, z = uy * vz - uz * vy, uz * vx - ux * vz, ux * vy - uy * vx
     size = np.sqrt(x * x + y * y + z * z)
     longer = np.sqrt(max(ux * ux + uy * uy + uz * uz, vx * vx + vy * vy + vz * vz))
@@ -90,7 +90,7 @@ def _bound_triangles(vertices: FloatArray, faces: IntArray, origin: Any) -> tupl
             continue
         store(boxes, count * WIDTH, splat(0))
         for axis in range(3):
-            a, b, c = vertices[faces[face, 0], axis], vertices[faces[face, 1], axis], vertices[faces[face, 2], axis]
+            a, b, c = (vertices[faces[face, 0], axis], vertices[faces[face, 1], axis], vertices[faces[face, 2], axis])
             boxes[count * WIDTH + LOW + axis] = min(a, min(b, c)) - origin[axis]
             boxes[count * WIDTH + HIGH + axis] = origin[axis] - max(a, max(b, c))
         kept[count] = face
@@ -175,7 +175,13 @@ def _split(boxes: Float32Array, faces: NDArray[np.int32], start: int, end: int, 
 
 @subroutine
 def _divide(
-    boxes: Float32Array, faces: NDArray[np.int32], width: int, evenly: bool, starts: Pointer, ends: Pointer, bounds: Pointer
+    boxes: Float32Array,
+    faces: NDArray[np.int32],
+    width: int,
+    evenly: bool,
+    starts: Pointer,
+    ends: Pointer,
+    bounds: Pointer,
 ) -> int:
     """Split the span in ``starts[0]`` and ``ends[0]`` into up to ``width`` children; return how many."""
     store(bounds, 0, _union(boxes, starts[0], ends[0]))

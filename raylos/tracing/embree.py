@@ -103,7 +103,7 @@ class EmbreeBackend(CpuBackend):
         indices = np.arange(len(corners) + 1, dtype=np.uint32)
         self._buffers = corners, indices  # Embree reads them in place
         handle = library.rtcNewScene(device)
-        weakref.finalize(self, library.rtcReleaseScene, handle).atexit = False  # type: ignore[misc]
+        weakref.finalize(self, library.rtcReleaseScene, handle).atexit = False
         geometry = library.rtcNewGeometry(device, _TRIANGLES)
         share = library.rtcSetSharedGeometryBuffer
         share(geometry, _VERTEX_BUFFER, 0, _FLOAT3, corners.ctypes.data, 0, 12, len(corners))

@@ -11,13 +11,13 @@ import numpy as np
 
 from raylos.tracing.bvh import CORNER_A, CORNER_B, CORNER_C, NORMAL, STACK_SIZE, Tree
 from raylos.tracing.jit import step, subroutine
-from raylos.tracing.native import lowest_bit, on_stack
+from raylos.tracing.native import float32, lowest_bit, on_stack
 from raylos.tracing.segment import starts_lower, to_float32
 from raylos.tracing.simd import Lanes, bits, fma, greater, lane, lesser, splat, sqrt, where
 from raylos.tracing.slabs import child_of, line_slabs, slab_test
 from raylos.tracing.vectors import Vector, along, cross, dot, leaf_vectors, minus
 
-_TINY = np.float32(1e-30)
+_TINY = float32(1e-30)
 
 
 class Frame(NamedTuple):
@@ -45,8 +45,8 @@ def _link_frame(a: Vector, b: Vector, length: float) -> Frame:
         to_float32(x),
         to_float32(y),
         to_float32(cross(x, y)),
-        np.float32(back),
-        np.float32(length - back),
+        float32(back),
+        float32(length - back),
     )
 
 
@@ -136,7 +136,7 @@ def _leaf_detour(tree: Tree, leaf: int, frame: Frame, best: float, radius: float
 @step
 def _zone_radius(tree: Tree, length: float, detour: float) -> float:
     """The widest radius of the zone, with room for rounding."""
-    return np.float32(np.sqrt(detour * (2 * length + detour)) / 2 + 2 * tree.margin)
+    return float32(np.sqrt(detour * (2 * length + detour)) / 2 + 2 * tree.margin)
 
 
 @subroutine
@@ -149,7 +149,7 @@ def least_detour(tree: Tree, a: Vector, b: Vector, limit: float, first_only: boo
     if not starts_lower(a, b):
         a, b = b, a
     length = np.sqrt(dot(minus(b, a), minus(b, a)))
-    best = np.float32(limit)
+    best = float32(limit)
     if length < 1e-9:
         return best, hint
     frame = _link_frame(a, b, length)

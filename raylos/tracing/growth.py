@@ -31,10 +31,10 @@ def _grown(a: Vector, b: Vector, c: Vector, normal: Vector, growth: float) -> tu
     if inradius > 4 * growth:
         centre = along(along(a, minus(b, a), _distance(c, a) / perimeter), minus(c, a), base / perimeter)
         share = growth / inradius
-        return along(a, minus(a, centre), share), along(b, minus(b, centre), share), along(c, minus(c, centre), share)
+        return (along(a, minus(a, centre), share), along(b, minus(b, centre), share), along(c, minus(c, centre), share))
     # Moving a sliver's edges out would make a spike of its tip; cover its bounding strip instead.
     corner = along(along(a, forward, -growth), across, -growth)
-    return corner, along(corner, forward, 2 * (base + 2 * growth)), along(corner, across, 2 * (height + 2 * growth))
+    return (corner, along(corner, forward, 2 * (base + 2 * growth)), along(corner, across, 2 * (height + 2 * growth)))
 
 
 @kernel()
@@ -45,7 +45,9 @@ def grow_triangles(tree: Tree, corners: Float32Array) -> None:
         a = triangle_vector(tree, triangle, CORNER_A)
         b = triangle_vector(tree, triangle, CORNER_B)
         c = triangle_vector(tree, triangle, CORNER_C)
-        apart = _distance(a, triangle_vector(tree, first, CORNER_A)) + _distance(b, triangle_vector(tree, first, CORNER_B))
+        apart = _distance(a, triangle_vector(tree, first, CORNER_A)) + _distance(
+            b, triangle_vector(tree, first, CORNER_B)
+        )
         spare = triangle != first and apart + _distance(c, triangle_vector(tree, first, CORNER_C)) == 0
         grown = _grown(a, b, c, triangle_vector(tree, triangle, NORMAL), _GROWTH_MARGINS * tree.margin)
         for corner in range(3):

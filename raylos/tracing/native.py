@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 CACHE_LINE = 64
 
+float32: Any = np.float32  # kernels mix it freely with float
 Pointer = Any  # what kernels annotate stack memory with
 
 
@@ -38,9 +39,9 @@ def on_stack(_: Any, size: Any, dtype: Any) -> Any:
 @intrinsic
 def address_of(_: Any, array: Any) -> Any:
     """A pointer to an array's first element."""
-    return types.CPointer(array.dtype)(array), lambda context, builder, signature, args: (
-        context.make_array(array)(context, builder, args[0]).data
-    )
+    return types.CPointer(array.dtype)(
+        array
+    ), lambda context, builder, signature, args: context.make_array(array)(context, builder, args[0]).data
 
 
 @intrinsic
@@ -58,9 +59,7 @@ def as_int32(_: Any, memory: Any) -> Any:
 @intrinsic
 def lowest_bit(_: Any, value: Any) -> Any:
     """The index of the lowest set bit of a non-zero integer."""
-    return types.int64(types.int64), lambda context, builder, signature, args: builder.cttz(
-        args[0], ir.IntType(1)(1)
-    )
+    return types.int64(types.int64), lambda context, builder, signature, args: builder.cttz(args[0], ir.IntType(1)(1))
 
 
 @intrinsic

@@ -11,7 +11,7 @@ import numpy as np
 
 from raylos.tracing.bvh import Tree
 from raylos.tracing.jit import step, subroutine
-from raylos.tracing.native import Pointer, as_int32, call_query, on_stack
+from raylos.tracing.native import Pointer, as_int32, call_query, float32, on_stack
 from raylos.tracing.segment import CLEAR, crossed_triangle, find_blocker, make_segment
 from raylos.tracing.simd import WIDTH, bits, load, splat, sqrt, store, where
 from raylos.tracing.vectors import Vector, cross, dot, minus
@@ -24,7 +24,7 @@ PACKET_FLOATS = 43 * PACKET
 
 _QUERY_FLAGS, _FEATURE_MASK, _ARGUMENT_WORDS = 0, 1, 16  # RTCIntersectArguments, as int32
 _COHERENT = 1 << 16
-_COHERENT_SINE_SQUARED = np.float32(0.1)
+_COHERENT_SINE_SQUARED = float32(0.1)
 
 
 class Engine(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 
 from raylos.tracing.bvh import CORNER_A, CORNER_B, CORNER_C, LEAF_ROWS, NORMAL, STACK_SIZE, Tree
 from raylos.tracing.jit import step, subroutine
-from raylos.tracing.native import lowest_bit, on_stack
+from raylos.tracing.native import float32, lowest_bit, on_stack
 from raylos.tracing.simd import WIDTH, Lanes, bits, greater, lane, lesser, load
 from raylos.tracing.slabs import child_of, line_slabs, slab_test
 from raylos.tracing.vectors import Vector, along, dot, leaf_vectors, minus
@@ -34,7 +34,7 @@ class Segment(NamedTuple):
 
 @step
 def to_float32(p: Vector) -> Vector:
-    return np.float32(p[0]), np.float32(p[1]), np.float32(p[2])
+    return float32(p[0]), float32(p[1]), float32(p[2])
 
 
 @step
@@ -123,12 +123,12 @@ def crossed_triangle(tree: Tree, leaf: int, segment: Segment) -> int:
 def find_blocker(tree: Tree, a: Vector, b: Vector) -> int:
     """A triangle that blocks the link, sought from ``a`` outwards, or ``CLEAR``. The ends are float32."""
     segment = make_segment(a, b)
-    slabs = line_slabs(a, minus(b, a), np.float32(0))
+    slabs = line_slabs(a, minus(b, a), float32(0))
     stack = on_stack(STACK_SIZE, np.int32)
     waiting, node = 0, 0
     while True:
         if node >= 0:
-            hits, enters = slab_test(tree, node, slabs, np.float32(0), np.float32(1))
+            hits, enters = slab_test(tree, node, slabs, float32(0), float32(1))
             if hits:
                 nearest = lowest_bit(hits)
                 hits &= hits - 1

@@ -24,8 +24,7 @@ def link_shape(tx: tuple[int, ...], rx: tuple[int, ...]) -> tuple[int, ...]:
             shape = np.broadcast_shapes(tx[:-1], rx[:-1])
         except ValueError:
             raise InputError(
-                f"tx of shape {tx} and rx of shape {rx} do not broadcast; "
-                "for every pair, pass tx[:, None] and rx[None]"
+                f"tx of shape {tx} and rx of shape {rx} do not broadcast; for every pair, pass tx[:, None] and rx[None]"
             ) from None
     if math.prod(shape) > MAX_LINKS:
         raise InputError(f"{math.prod(shape):.3g} links are too many to hold; los_curve counts them as it goes")

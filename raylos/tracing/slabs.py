@@ -2,11 +2,9 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from raylos.tracing.bvh import CHILD, HIGH, LOW, NODE_ROWS, Tree
 from raylos.tracing.jit import step
-from raylos.tracing.native import as_int32
+from raylos.tracing.native import as_int32, float32
 from raylos.tracing.simd import WIDTH, Lanes, bits, fma, greater, lesser, load
 from raylos.tracing.vectors import Vector
 
@@ -24,7 +22,7 @@ class Slab(NamedTuple):
 @step
 def _slab(axis: int, start: float, direction: float, growth: float) -> Slab:
     backwards = direction < 0
-    size = np.float32(1) / max(abs(direction), np.float32(1e-20))
+    size = float32(1) / max(abs(direction), float32(1e-20))
     inverse = -size if backwards else size
     near, far = (HIGH + axis, LOW + axis) if backwards else (LOW + axis, HIGH + axis)
     return Slab(near * WIDTH, far * WIDTH, inverse, -start * inverse - growth * size, growth * size - start * inverse)

@@ -17,7 +17,7 @@ from raylos.tracing.blockers import (
 from raylos.tracing.bvh import Tree
 from raylos.tracing.fresnel import least_detour
 from raylos.tracing.jit import kernel, step, subroutine
-from raylos.tracing.native import Pointer, address_of, atomic_add, lowest_bit, on_stack
+from raylos.tracing.native import Pointer, address_of, atomic_add, float32, lowest_bit, on_stack
 from raylos.tracing.packets import PACKET, PACKET_FLOATS, Engine, put_link, settle
 from raylos.tracing.segment import CLEAR, largest_part, near_scene, starts_lower
 from raylos.tracing.simd import WIDTH, bits, load, store
@@ -78,7 +78,7 @@ def _load_block(ends: FloatArray, row: int, first: int, count: int, tx: Vector, 
             block[_Z + i] = packed[3 * i + 2] - tx[2]
     else:
         for i in range(count):
-            block[_X + i], block[_Y + i], block[_Z + i] = line[i, 0] - tx[0], line[i, 1] - tx[1], line[i, 2] - tx[2]
+            block[_X + i], block[_Y + i], block[_Z + i] = (line[i, 0] - tx[0], line[i, 1] - tx[1], line[i, 2] - tx[2])
     for i in range(count, (count + WIDTH - 1) // WIDTH * WIDTH):
         block[_X + i] = block[_Y + i] = block[_Z + i] = 0
 
@@ -124,7 +124,7 @@ def _trace_fan(
     packet, blockers = on_stack(PACKET_FLOATS, np.float32), on_stack(PACKET, np.int32)
     block = on_stack(_BLOCK_FLOATS, np.float32)
     columns, cells = on_stack(_QUEUE_SIZE, np.int64), on_stack(_QUEUE_SIZE, np.int64)
-    tx, tx_local = (starts[row, 0, 0], starts[row, 0, 1], starts[row, 0, 2]), local_point(tree, starts, row, 0)
+    tx, tx_local = ((starts[row, 0, 0], starts[row, 0, 1], starts[row, 0, 2]), local_point(tree, starts, row, 0))
     waiting, traced, recent = 0, 0, 0
     for column in range(first, last, _BLOCK):
         if stopped(control):
@@ -151,7 +151,7 @@ def _trace_fan(
                     if blockers[slot] == CLEAR:
                         los[row, columns[slot]] = True
                     elif credit > 0:
-                        recent, credit = remember(table, tree, tx_local, cells[slot], blockers[slot]), credit - 1
+                        recent, credit = (remember(table, tree, tx_local, cells[slot], blockers[slot]), credit - 1)
                 traced, waiting = traced + size, waiting - size
                 for slot in range(waiting):
                     columns[slot], cells[slot] = columns[size + slot], cells[size + slot]
@@ -219,6 +219,6 @@ def trace_zones(
                 a, b = local_point(tree, starts, row, block + i), local_point(tree, ends, row, block + i)
                 detour, hint = least_detour(tree, a, b, limit, first_only, hint)
                 if first_only:
-                    marks[i] = detour >= np.float32(limit)
+                    marks[i] = detour >= float32(limit)
                 else:
-                    detours[row, block + i] = detour if detour < np.float32(limit) else limit
+                    detours[row, block + i] = detour if detour < float32(limit) else limit

@@ -80,7 +80,9 @@ class Tracer:
         require_xyz(below.shape, "points")
         require_finite(below, "points")
         above = below.copy()
-        above[..., 2] = below[..., 2].clip(self._scene.bounds[1, 2], None) + 1 + 1e-5 * np.ptp(self._scene.bounds, 0).max()
+        above[..., 2] = (
+            below[..., 2].clip(self._scene.bounds[1, 2], None) + 1 + 1e-5 * np.ptp(self._scene.bounds, 0).max()
+        )
         return ~self._backend.los(below, above, below.shape[:-1], 0.0)[()]
 
     def _count(
@@ -95,7 +97,11 @@ class Tracer:
             sites = slice(first, first + group)
             for start in range(0, len(rx), _LINKS_PER_BATCH):
                 points = rx[start : start + _LINKS_PER_BATCH]
-                yield sites, self._backend.count(tx[sites], points, edges, in_3d, detour), len(tx[sites]) * len(points)
+                yield (
+                    sites,
+                    self._backend.count(tx[sites], points, edges, in_3d, detour),
+                    len(tx[sites]) * len(points),
+                )
 
     def _links(self, tx: Any, rx: Any) -> tuple[Any, Any, tuple[int, ...]]:
         tx, rx = self._backend.points(tx, "tx"), self._backend.points(rx, "rx")

@@ -1,0 +1,51 @@
+"""Imports follow the flow of data and never run back up it."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import raylos
+
+ROOT = Path(raylos.__file__).parent
+BASE = {"errors", "_checks", "_files", "_version"}
+GEOMETRY = {"scene", "ground", "solids"}
+MAY_IMPORT = {
+    **dict.fromkeys(BASE | {"models"}, frozenset()),
+    **dict.fromkeys(GEOMETRY | {"generators", "readers", "export", "placement", "tracing"}, GEOMETRY),
+    "sources": GEOMETRY | {"generators", "readers"},
+    "statistics": GEOMETRY | {"placement", "tracing", "models"},
+    "study": {"placement", "tracing", "statistics"},
+    "plots": {"placement", "statistics", "models"},
+}
+
+
+def imported_parts(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("raylos"):
+            yield from node.module.split(".")[1:2] or [alias.name for alias in node.names]
+
+
+@pytest.mark.parametrize(
+    "part", sorted({p.stem for p in ROOT.iterdir() if not p.name.startswith("__")} - {"cli", "py"})
+)
+def test_a_part_imports_only_what_lies_upstream(part):
+    files = [*ROOT.glob(f"{part}/**/*.py"), *ROOT.glob(f"{part}.py")]
+    assert {name for file in files for name in imported_parts(file)} <= MAY_IMPORT[part] | BASE | {part}
+
+
+@pytest.mark.parametrize(
+    "statement", ["import raylos; raylos.Scene, raylos.Tracer, raylos.fit, raylos.load", "import raylos.cli"]
+)
+def test_importing_loads_nothing_heavy(statement):
+    code = f"{statement}; import sys; print(*sys.modules)"
+    loaded = set(
+        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    )
+    assert not loaded & {"numba", "matplotlib", "cupy", "dask", "pyproj", "shapely", "rasterio", "embreex", "scipy"}
+
+
+def test_every_public_name_resolves():
+    assert all(getattr(raylos, name) is not None for name in raylos.__all__)
