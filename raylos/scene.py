@@ -111,7 +111,7 @@ class Scene:
             array.flags.writeable = False
 
     def __repr__(self) -> str:
-        size = " × ".join(f"{side:.4g}" for side in self._bounds[1] - self._bounds[0])
+        size = " x ".join(f"{side:.4g}" for side in self._bounds[1] - self._bounds[0])
         return f"<Scene: {len(self._faces):,} triangles, {size} m>"
 
 

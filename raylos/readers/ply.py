@@ -8,7 +8,7 @@ import numpy as np
 
 from raylos.errors import InputError
 from raylos.readers.meshes import mesh_scene, triangulate
-from raylos.readers.source import Options
+from raylos.readers.source import Options, decode
 from raylos.scene import Scene
 from raylos.solids import Mesh
 
@@ -32,8 +32,10 @@ def read(path: Path, options: Options) -> Scene:
 
 
 def read_mesh(path: Path) -> Mesh:
-    data = path.read_bytes().removeprefix(b"\xef\xbb\xbf")
-    end = re.search(rb"end_header[ \t]*\r?\n", data)
+    data = path.read_bytes()
+    if not data.startswith(b"ply"):  # text that an editor saved in another encoding
+        data = decode(data)[0].lstrip().encode()
+    end = re.search(rb"end_header[ \t]*(\r\n|\n|\r)", data)
     if data[:3].lower() != b"ply" or not end:
         raise InputError("it has no complete PLY header; it is truncated or not PLY")
     is_text, elements = _header(data[: end.start()].decode("latin-1"))
@@ -57,7 +59,7 @@ def _header(text: str) -> tuple[bool, list[tuple[str, int, list[_Property]]]]:
     def kind(word: str) -> np.dtype[Any]:
         return np.dtype("f8" if layout == "ascii" else _C_TYPES.get(word, word)).newbyteorder(_BYTE_ORDERS[layout])
 
-    for line in text.split("\n"):
+    for line in text.splitlines():
         match line.split():
             case ["format", layout, _]:
                 pass

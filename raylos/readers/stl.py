@@ -27,6 +27,6 @@ def read(path: Path, options: Options) -> Scene:
             raise InputError(f"it is truncated or not STL: {len(data):,} bytes cannot hold {promised:,} facets")
         if text.rfind("endsolid") < text.rfind("vertex"):
             raise InputError("it is truncated: the last solid has no 'endsolid'")
-        loaded = load_stl_ascii(io.BytesIO(text.encode()))
+        loaded = load_stl_ascii(io.BytesIO(text.replace("\r", "\n").encode()))
     solids = loaded["geometry"].values() if "geometry" in loaded else [loaded]
     return mesh_scene(merge((np.asarray(s["vertices"], float), s["faces"]) for s in solids), options)

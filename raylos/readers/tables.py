@@ -19,7 +19,7 @@ _SEPARATORS = ",;\t| "
 _HEADER_SEARCH_LINES = 100
 _UNIT_SCALES = METRES_PER_UNIT | {"": 1.0, "-": 1.0, "%": 0.01, "percent": 0.01, "pct": 0.01}
 _UNIT_SCALES |= dict.fromkeys(("deg", "degree", "degrees", "°", "db", "01", "10"), 1.0)
-_BRACKETS = re.compile(r"[(\[](.*?)[)\]]")
+_BRACKETS = re.compile(r"[(\[]([^(\[]*)[)\]](?!.*[(\[])")
 _NOISE = str.maketrans({"−": "-", "–": "-", "’": None, "'": None, "\u200b": None, "\ufeff": None})
 _UNIT_AFTER = re.compile(r"(.*?[\d.,]) ?(%|[a-zA-Z]{1,6}|°)")
 _EITHER_MARK = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is one and a bit, or over a thousand
@@ -109,7 +109,7 @@ def _column_name(cell: str, names: Mapping[str, str]) -> tuple[str | None, str]:
     if "".join(words) in names:
         return names["".join(words)], ""
     if brackets := _BRACKETS.search(text):
-        bare = "".join(re.findall(r"[^\W_]+", _BRACKETS.sub("", text)))
+        bare = "".join(re.findall(r"[^\W_]+", text[: brackets.start()] + text[brackets.end() :]))
         return names.get(bare), re.sub(r"^in |[\s/.]|(?<=\d)[-–]", "", brackets[1])
     if words and words[-1] in _UNIT_SCALES:
         return names.get("".join(words[:-1]).removesuffix("in")), words[-1]
@@ -185,16 +185,28 @@ def _place(path: Path, line: int, header: list[str], found: list[tuple[str | Non
     return (exact or places)[0]
 
 
+def _units_row(table: Table, cells: list[str]) -> dict[str, str] | None:
+    """The units in a row under the header that holds nothing else."""
+    units = {name: cells[column].strip(" ()[]").lower() for name, column in table.columns.items()}
+    if any(units.values()) and all(unit in _UNIT_SCALES and not unit.isdigit() for unit in units.values()):
+        return {name: table.units[name] or unit for name, unit in units.items()}
+    return None
+
+
 def _fill(table: Table, records: Iterator[tuple[int, list[str]]]) -> Table:
     width = len(table.header)
     for line, cells in records:
-        if cells == table.header or (cells[0].startswith("#") and (len(cells) != width or 0 in table.columns.values())):
+        is_comment = cells[0].startswith("# ") and len(cells) != width  # not #N/A, which is a lost value
+        if cells == table.header or is_comment:
             continue
         if len(cells) != width:
             if "".join(cells[width:]).strip():
                 hint = "; decimal commas need quotes or another separator" if table.separator == "," else ""
                 raise InputError(f"{table.path}, line {line}: {len(cells)} cells under a header of {width}{hint}")
             cells = (cells + [""] * width)[:width]
+        if not table.rows and (units := _units_row(table, cells)):
+            table.units = units
+            continue
         table.rows.append(cells)
         table.lines.append(line)
     if not table.rows:
