@@ -12,7 +12,8 @@ from raylos import InputError
 from raylos.readers.curves import read_curve
 
 CLEAN = "tx_x,tx_y,tx_z,rx_x,rx_y,rx_z,name\n-5.5,50,5,1200.25,50,5,Café\n0,138,2.5,380,138,2,b\n"
-SHEET = 'Survey 2026;;\n\nTX X (m);TX Y (m);TX Z (m);RX X (m);RX Y (m);RX Z (m);name\n−5,5;50;5;1.200,25;50;5;Café\n;;;;;;\n0;138;2,5;380;138;2;"b"\n'
+SHEET = "Survey 2026;;\n\nTX X (m);TX Y (m);TX Z (m);RX X (m);RX Y (m);RX Z (m);name\n"
+SHEET += '−5,5;50;5;1.200,25;50;5;Café\n;;;;;;\n0;138;2,5;380;138;2;"b"\n'
 FORMS = {
     "spreadsheet": SHEET.encode("utf-8-sig"),
     "unicode text": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
