@@ -1,5 +1,6 @@
 import importlib.util
 import os
+import shutil
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,8 @@ from hypothesis import HealthCheck, settings
 
 import raylos
 from raylos.cli import main
+from raylos.tracing.cuda.device import NoGpuError, find_device
+from tests.cuda import standin
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=20, database=None, suppress_health_check=list(HealthCheck)
@@ -16,11 +19,39 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-@pytest.fixture(params=["embree", "numba"])
+@pytest.fixture
+def machine(monkeypatch):
+    """Put the stand-in in CuPy's place, and return its imagined machine."""
+    if not shutil.which("c++") or sys.platform != "linux":
+        assert not os.environ.get("CI"), "CI must be able to build the kernels for the host"
+        pytest.skip("building the kernels for the host needs Linux and a C++ compiler")
+    monkeypatch.setattr(standin, "machine", standin.Machine())
+    monkeypatch.setitem(sys.modules, "cupy", standin)
+    monkeypatch.setitem(sys.modules, "cupyx", standin.cupyx)
+    return standin.machine
+
+
+def _cupy(request):
+    if request.param == "cuda on the host":
+        request.getfixturevalue("machine")
+    try:
+        return find_device(None)[0]
+    except NoGpuError as error:
+        pytest.skip(f"no GPU: {error}")
+
+
+@pytest.fixture(params=["cuda on the host", "cuda on a GPU"])
+def cupy(request):
+    return _cupy(request)
+
+
+@pytest.fixture(params=["embree", "numba", "cuda on the host", "cuda on a GPU"])
 def backend(request):
     if request.param == "embree":
         pytest.importorskip("embreex", reason="embreex has no wheel for this platform")
-    return request.param
+    if request.param.startswith("cuda"):
+        _cupy(request)
+    return request.param.split()[0]
 
 
 @pytest.fixture(scope="session")

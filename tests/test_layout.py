@@ -19,6 +19,7 @@ MAY_IMPORT = {
     "statistics": GEOMETRY | {"placement", "tracing", "models"},
     "study": {"placement", "tracing", "statistics"},
     "plots": {"placement", "statistics", "models"},
+    "bench": GEOMETRY | {"generators", "placement", "tracing"},
 }
 
 

@@ -12,11 +12,11 @@ from typing import Annotated
 import typer
 
 from raylos._version import __version__
-from raylos.cli import fit, generate, info, run, trace
+from raylos.cli import bench, fit, generate, info, run, trace
 from raylos.errors import BackendError, InputError, RaylosWarning
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for _command in (run.run, trace.trace, fit.fit, generate.generate, info.info):
+for _command in (run.run, trace.trace, fit.fit, generate.generate, info.info, bench.bench):
     app.command()(_command)
 
 

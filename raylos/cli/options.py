@@ -20,7 +20,7 @@ Frequency = Annotated[
     str | None, typer.Option(metavar="F", help="Add the Fresnel check at this frequency, such as 28GHz.")
 ]
 Clearance = Annotated[float, typer.Option(help="Share of the first Fresnel zone's radius that must be free.")]
-Backend = Annotated[str, typer.Option(metavar="NAME", help="auto, embree or numba.")]
+Backend = Annotated[str, typer.Option(metavar="NAME", help="auto, embree, numba, cuda or cuda:N.")]
 Threads = Annotated[int | None, typer.Option(help="CPU threads; by default one for each core.")]
 Transmitters = Annotated[
     list[str] | None, typer.Option(metavar="X,Y,Z", help="A transmitter, in metres. Repeat for more.")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raylos._checks import FloatArray, IntArray, as_finite, as_points, one_of, require_finite, require_xyz, whole
+from raylos._checks import FloatArray, IntArray, as_finite, as_points, one_of, require_xyz, whole
 from raylos.errors import InputError, warn
 from raylos.statistics.intervals import effective_links, wilson
 
@@ -186,12 +186,14 @@ def los_curve(
     if not hasattr(tracer, "_count"):
         raise InputError(f"tracer must be a raylos.Tracer; got {type(tracer).__name__}")
     kind = one_of(distance, "distance", ("2d", "3d"))
-    sites, points = as_points(tx, "tx").reshape(-1, 3), tracer._backend.points(rx, "rx")
-    require_xyz(points.shape, "rx")
-    points = points.reshape(-1, 3)
-    if not len(sites) or not len(points):
-        raise InputError(f"a curve needs links; got {len(sites)} transmitters and {len(points)} receivers")
-    edges = bin_edges(bins, 0.0, _longest(sites, points, kind) if np.ndim(bins) == 0 else 0.0)
+    backend = tracer._backend
+    with backend.device:
+        sites, points = as_points(backend.host(backend.points(tx, "tx")), "tx").reshape(-1, 3), backend.points(rx, "rx")
+        require_xyz(points.shape, "rx")
+        points = points.reshape(-1, 3)
+        if not len(sites) or not len(points):
+            raise InputError(f"a curve needs links; got {len(sites)} transmitters and {len(points)} receivers")
+        edges = bin_edges(bins, 0.0, _longest(sites, points, kind) if np.ndim(bins) == 0 else 0.0)
     warn_if_indoor(tracer, sites)
 
     pooled = -(-len(sites) * len(edges) // _MOST_COUNTS)
@@ -221,7 +223,6 @@ def warn_if_indoor(tracer: "Tracer", tx: FloatArray) -> None:
 
 def _longest(tx: FloatArray, rx: Any, kind: str) -> float:
     """A length that no link exceeds."""
-    require_finite(rx, "rx")
-    low, high = np.array(rx.min(axis=0).tolist()), np.array(rx.max(axis=0).tolist())
+    low, high = as_finite([rx.min(axis=0).tolist(), rx.max(axis=0).tolist()], "the bounds of rx")
     reach = np.maximum(high - tx, tx - low)[:, : 3 if kind == "3d" else 2]
     return float(np.linalg.norm(reach, axis=1).max() * (1 + 1e-12))

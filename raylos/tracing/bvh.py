@@ -37,6 +37,7 @@ _BOX_FLOATS = WIDTH * WIDTH
 class Tree(NamedTuple):
     nodes: Float32Array
     leaves: Float32Array
+    leaf_sizes: NDArray[np.int32]
     origin: tuple[float, float, float]  # subtracted, in float64, from every point
     reach: float  # no triangle is further than this from the origin on any axis
     margin: float  # a bound on what rounding to float32 does to a position
@@ -47,7 +48,7 @@ class Tree(NamedTuple):
 def build_tree(scene: Scene, width: int = WIDTH) -> Tree:
     """The tree of a scene, with ``width`` children a node and as many triangles a leaf."""
     low, high = scene.bounds
-    origin = tuple(float(x) for x in (low + high) / 2)
+    origin = tuple(((low + high) / 2).tolist())
     reach = max(float((high - low).max()) / 2, 1.0)
     margin = reach * _MARGIN_PER_METRE
     boxes, faces = _bound_triangles(scene.vertices, scene.faces, origin)
@@ -57,7 +58,8 @@ def build_tree(scene: Scene, width: int = WIDTH) -> Tree:
     nodes[:] = grown
     leaves = aligned_empty(len(spans) * LEAF_ROWS * width)
     _fill_leaves(scene.vertices, scene.faces, origin, faces, spans, width, leaves)
-    return Tree(nodes, leaves, (origin[0], origin[1], origin[2]), reach, margin, max(END_TOLERANCE, margin), depth)
+    sizes = spans[:, 1] - spans[:, 0]
+    return Tree(nodes, leaves, sizes, origin, reach, margin, max(END_TOLERANCE, margin), depth)
 
 
 @step

@@ -1,13 +1,14 @@
 """The ``numba`` back end, and all that ``embree`` shares with it."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
 
-from raylos._checks import BoolArray, FloatArray, IntArray, as_floats, require_finite
-from raylos.errors import InputError
+from raylos._checks import BoolArray, FloatArray, IntArray, as_floats
 from raylos.scene import Scene
 from raylos.tracing import work
+from raylos.tracing.backend import BadPointError
 from raylos.tracing.binning import bin_guide, count_links
 from raylos.tracing.bvh import build_tree
 from raylos.tracing.packets import Engine
@@ -19,6 +20,7 @@ _NO_DETOURS = np.empty((0, 0))
 
 class CpuBackend:
     name = "numba"
+    device = contextlib.nullcontext()
 
     def __init__(self, scene: Scene, threads: int | None) -> None:
         self.threads = threads or work.usable_cores()
@@ -29,13 +31,14 @@ class CpuBackend:
     def points(self, value: Any, name: str) -> FloatArray:
         return as_floats(value, name)
 
+    def host(self, array: Any) -> Any:
+        return array
+
     def los(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...], detour: float) -> BoolArray:
         los = np.zeros(shape, dtype=bool)
         for starts, ends, marks in sheets(tx, rx, los):
             if not self._plain(starts, ends, marks):
-                require_finite(tx, "tx")
-                require_finite(rx, "rx")
-                raise InputError("an antenna is too far from the scene")
+                raise BadPointError
             if detour:
                 work.run(trace_zones, marks.shape, self.threads, self.tree, starts, ends, marks, detour, _NO_DETOURS)
         return los

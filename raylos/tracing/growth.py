@@ -41,14 +41,10 @@ def _grown(a: Vector, b: Vector, c: Vector, normal: Vector, growth: float) -> tu
 def grow_triangles(tree: Tree, corners: Float32Array) -> None:
     """Write ``(triangles, 3, 3)`` corners in the tree's order; NaN, which Embree skips, in spare lanes."""
     for triangle in range(len(corners)):
-        first = triangle - triangle % WIDTH
         a = triangle_vector(tree, triangle, CORNER_A)
         b = triangle_vector(tree, triangle, CORNER_B)
         c = triangle_vector(tree, triangle, CORNER_C)
-        apart = _distance(a, triangle_vector(tree, first, CORNER_A)) + _distance(
-            b, triangle_vector(tree, first, CORNER_B)
-        )
-        spare = triangle != first and apart + _distance(c, triangle_vector(tree, first, CORNER_C)) == 0
+        spare = triangle % WIDTH >= tree.leaf_sizes[triangle // WIDTH]
         grown = _grown(a, b, c, triangle_vector(tree, triangle, NORMAL), _GROWTH_MARGINS * tree.margin)
         for corner in range(3):
             for axis in range(3):

@@ -44,7 +44,7 @@ def sheets(tx: FloatArray, rx: FloatArray, *outs: NDArray[Any]) -> Iterator[tupl
         yield tx.reshape(1, 1, 3), rx.reshape(1, 1, 3), *(out.reshape(1, 1) for out in outs)
         return
     arrays = [np.broadcast_to(tx, (*shape, 3)), np.broadcast_to(rx, (*shape, 3)), *outs]
-    axes = _merged_axes(shape, [array.strides for array in arrays])
+    axes = merged_axes(shape, [array.strides for array in arrays])
     axes.sort(key=lambda axis: (axis[0] >= 1024 and 0 in axis[1][:2], axis[0]))
     axes = [(1, (0,) * len(arrays))] * (2 - len(axes)) + axes
     views = [
@@ -61,7 +61,7 @@ def sheets(tx: FloatArray, rx: FloatArray, *outs: NDArray[Any]) -> Iterator[tupl
         yield tuple(view[index] for view in views)
 
 
-def _merged_axes(shape: tuple[int, ...], strides: list[tuple[int, ...]]) -> list[tuple[int, tuple[int, ...]]]:
+def merged_axes(shape: tuple[int, ...], strides: list[tuple[int, ...]]) -> list[tuple[int, tuple[int, ...]]]:
     """The size and each array's stride for every axis, with neighbours joined where all arrays allow."""
     axes: list[tuple[int, tuple[int, ...]]] = []
     for axis, size in enumerate(shape):

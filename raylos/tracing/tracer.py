@@ -1,7 +1,8 @@
 """The public face of tracing."""
 
-from collections.abc import Iterator
-from typing import Any
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any, NoReturn, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,12 +10,25 @@ from numpy.typing import ArrayLike
 from raylos._checks import FloatArray, IntArray, number, require_finite, require_xyz, wavelength, whole
 from raylos.errors import InputError, warn
 from raylos.scene import Scene
-from raylos.tracing.backend import open_backend
+from raylos.tracing.backend import BadPointError, open_backend
 from raylos.tracing.sheets import link_shape
 
 _LINKS_PER_BATCH = 1 << 24
 _TOUCH_SAMPLE = 64
 _LARGEST_CLEARANCE = 1e6
+
+_Method = TypeVar("_Method", bound=Callable[..., Any])
+
+
+def _on_device(method: _Method) -> _Method:
+    """Arithmetic on a GPU's arrays needs that GPU to be the current one."""
+
+    @functools.wraps(method)
+    def within(self: "Tracer", *args: Any, **options: Any) -> Any:
+        with self._backend.device:
+            return method(self, *args, **options)
+
+    return cast(_Method, within)
 
 
 class Tracer:
@@ -25,7 +39,8 @@ class Tracer:
 
     Args:
         scene: what blocks the links.
-        backend: ``"embree"``, ``"numba"``, or ``"auto"`` for the fastest that runs here.
+        backend: ``"embree"``, ``"numba"``, ``"cuda"``, ``"cuda:1"`` for a given device, or
+            ``"auto"`` for the fastest that runs here. On ``cuda``, CuPy arrays in give CuPy arrays out.
         threads: how many CPU threads trace; by default one for each core.
     """
 
@@ -49,6 +64,7 @@ class Tracer:
         """The name of the back end in use."""
         return self._backend.name
 
+    @_on_device
     def los(self, tx: ArrayLike, rx: ArrayLike, *, frequency: float | None = None, clearance: float = 1.0) -> Any:
         """Whether each link has line of sight, as a bool array.
 
@@ -57,51 +73,64 @@ class Tracer:
         """
         detour = _detour(frequency, clearance)
         tx, rx, shape = self._links(tx, rx)
-        los = self._backend.los(tx, rx, shape, detour)
+        try:
+            los = self._backend.los(tx, rx, shape, detour)
+        except BadPointError:
+            self._refuse(tx=tx, rx=rx)
         if detour:
             self._warn_if_touching(tx, rx, detour, los)
         return los[()]
 
+    @_on_device
     def clearance(self, tx: ArrayLike, rx: ArrayLike, *, frequency: float, limit: float = 2.0) -> Any:
         """The share of the first Fresnel zone's radius that is free, up to ``limit``; 0 if blocked."""
         limit = number(limit, "limit", least=1e-6, most=_LARGEST_CLEARANCE)
         half_wave = wavelength(frequency) / 2
         tx, rx, shape = self._links(tx, rx)
-        shares = self._backend.detours(tx, rx, shape, limit**2 * half_wave)
+        try:
+            shares = self._backend.detours(tx, rx, shape, limit**2 * half_wave)
+        except BadPointError:
+            self._refuse(tx=tx, rx=rx)
         self._warn_if_touching(tx, rx, 0.01 * half_wave, shares > 0.01 * half_wave)
         shares /= limit**2 * half_wave
         shares **= 0.5
         shares *= limit
         return shares[()]
 
+    @_on_device
     def indoor(self, points: ArrayLike) -> Any:
         """Whether each point has a surface above it, as a bool array."""
         below: Any = self._backend.points(points, "points")
         require_xyz(below.shape, "points")
-        require_finite(below, "points")
         above = below.copy()
-        above[..., 2] = (
-            below[..., 2].clip(self._scene.bounds[1, 2], None) + 1 + 1e-5 * np.ptp(self._scene.bounds, 0).max()
-        )
-        return ~self._backend.los(below, above, below.shape[:-1], 0.0)[()]
+        above[..., 2] = float(self._scene.bounds[1, 2] + 1 + 1e-5 * np.ptp(self._scene.bounds, axis=0).max())
+        try:
+            return (~self._backend.los(below, above, below.shape[:-1], 0.0))[()]
+        except BadPointError:
+            self._refuse(points=below)
 
     def _count(
         self, tx: FloatArray, rx: Any, edges: FloatArray, in_3d: bool, frequency: float | None, clearance: float
     ) -> Iterator[tuple[slice, IntArray, int]]:
         """For ``los_curve``, batch by batch: the transmitters, their counts and the links traced."""
         detour = _detour(frequency, clearance)
-        if detour and len(tx) and len(rx):
-            self._warn_if_touching(tx, rx, detour, np.False_)
         group = max(1, min(_LINKS_PER_BATCH // max(len(rx), 1), (1 << 20) // len(edges)))
         for first in range(0, len(tx), group):
             sites = slice(first, first + group)
             for start in range(0, len(rx), _LINKS_PER_BATCH):
                 points = rx[start : start + _LINKS_PER_BATCH]
-                yield (
-                    sites,
-                    self._backend.count(tx[sites], points, edges, in_3d, detour),
-                    len(tx[sites]) * len(points),
-                )
+                try:
+                    counts = self._backend.count(tx[sites], points, edges, in_3d, detour)
+                except BadPointError:
+                    self._refuse(tx=tx, rx=rx)
+                yield sites, counts, len(counts) * len(points)
+        if detour:
+            self._warn_if_touching(tx, rx, detour, np.False_)
+
+    def _refuse(self, **arrays: Any) -> NoReturn:
+        for name, array in arrays.items():
+            require_finite(self._backend.host(array), name)
+        raise InputError("an antenna is too far from the scene") from None
 
     def _links(self, tx: Any, rx: Any) -> tuple[Any, Any, tuple[int, ...]]:
         tx, rx = self._backend.points(tx, "tx"), self._backend.points(rx, "rx")
@@ -109,10 +138,10 @@ class Tracer:
 
     def _warn_if_touching(self, tx: Any, rx: Any, detour: float, passed: Any) -> None:
         """Warn once if, in a sample, a transmitter or most receivers lie within their own zone of a surface."""
-        if self._warned_of_touching or (passed.size <= _TOUCH_SAMPLE and passed.all()):
+        if self._warned_of_touching or not passed.size or (passed.size <= _TOUCH_SAMPLE and passed.all()):
             return
         for name, points, share in (("a transmitter", tx, 0.0), ("the receivers", rx, 0.5)):
-            sample = _sample(points)
+            sample = self._backend.host(_sample(points)).reshape(-1, 3)
             touching = self._backend.detours(sample, sample + 1e-6, (len(sample),), detour) < detour
             if touching.mean() > share:
                 self._warned_of_touching = True
@@ -140,9 +169,8 @@ def _detour(frequency: float | None, clearance: float) -> float:
     return share**2 * wavelength(frequency) / 2
 
 
-def _sample(points: Any) -> FloatArray:
-    """Up to ``_TOUCH_SAMPLE`` of the points, evenly spread."""
-    count = points.size // 3
-    if count <= _TOUCH_SAMPLE:
-        return points.reshape(-1, 3)
-    return points[np.unravel_index(np.arange(_TOUCH_SAMPLE) * count // _TOUCH_SAMPLE, points.shape[:-1])]
+def _sample(points: Any) -> Any:
+    """A view of up to ``_TOUCH_SAMPLE`` of the points, evenly spread."""
+    sizes = points.shape[:-1]
+    each = int(_TOUCH_SAMPLE ** (1 / max(1, sum(size > 1 for size in sizes))))
+    return points[tuple(slice(None, None, -(-size // each)) for size in sizes)]

@@ -100,8 +100,9 @@ def test_threads_and_pickles_give_the_same_answers(backend):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="fork is a Linux habit")
 @pytest.mark.filterwarnings("ignore:.*fork")
-@pytest.mark.parametrize("name", ["auto", "numba"])
+@pytest.mark.parametrize("name", ["embree", "numba"])
 def test_a_forked_child_traces_and_builds(name):
+    pytest.importorskip("embreex" if name == "embree" else name)
     tracer = Tracer(town(), name)
     expected = tracer.los(TX[0], RX)
 
@@ -133,7 +134,7 @@ tracer.los((0, 3, 2), rx, frequency=1e9, clearance=0.6)
 
 def test_without_embreex_auto_uses_numba_and_says_so():
     done = python("""
-import sys; sys.modules["embreex"] = None
+import sys; sys.modules["embreex"] = sys.modules["cupy"] = None
 import raylos
 scene = raylos.madrid_grid()
 tracer = raylos.Tracer(scene)

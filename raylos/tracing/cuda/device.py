@@ -1,0 +1,106 @@
+"""Finding a GPU, and putting the kernels and a tree on it."""
+
+import warnings
+from importlib import resources
+from typing import Any
+
+import numpy as np
+
+from raylos._checks import FloatArray, IntArray
+from raylos.errors import BackendError
+from raylos.scene import Scene
+from raylos.tracing.bvh import CHILD, CORNER_A, CORNER_B, CORNER_C, LEAF_ROWS, NODE_ROWS, NORMAL, build_tree
+
+SOURCES = ("tree.cu", "segment.cu", "fresnel.cu", "kernels.cu")
+KERNELS = ("plain_los", "fresnel_los", "least_detours", "plain_counts", "fresnel_counts")
+
+AXES = 4
+SPACE = np.dtype([("origin", "f8", 3), ("reach", "f8"), ("margin", "f8"), ("tolerance", "f8")])
+LINKS = np.dtype(
+    [("size", "i8", AXES), ("start_stride", "i8", AXES), ("end_stride", "i8", AXES), ("first", "i8"), ("count", "i8")]
+)
+
+_WIDTH = 4
+_THREADS = 128
+_MOST_LINKS_PER_THREAD = 8
+_BLOCKS_TO_FILL = 2048  # enough for the largest GPUs to hide their latency
+
+_INSTALL = "Install raylos with the extra `cuda12` or `cuda13`, to match the driver"
+
+
+class NoGpuError(BackendError):
+    """There is no CuPy, no driver or no device."""
+
+
+def find_device(number: int | None) -> tuple[Any, Any]:
+    """CuPy, and the device with this number or else the current one."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # it warns of a missing toolkit on machines with no GPU
+            import cupy
+    except (ImportError, OSError) as error:
+        raise NoGpuError(f"CuPy cannot be imported ({' '.join(str(error).split())[:200]}). {_INSTALL}") from None
+    try:
+        count = cupy.cuda.runtime.getDeviceCount()
+    except RuntimeError as error:
+        raise NoGpuError(
+            f"CuPy finds no usable GPU ({error}). Install or update the NVIDIA driver, and check `nvidia-smi`"
+        ) from None
+    if (number or 0) >= count:
+        raise NoGpuError(
+            f"there is no CUDA device {number or 0}: CuPy finds {count}. Check `nvidia-smi` and CUDA_VISIBLE_DEVICES"
+        )
+    return cupy, cupy.cuda.Device(number)
+
+
+def kernel_source() -> str:
+    folder = resources.files("raylos.tracing.cuda")
+    return "\n".join((folder / name).read_text(encoding="utf-8") for name in SOURCES)
+
+
+def compile_options(depth: int) -> tuple[str, ...]:
+    """A walk keeps at most three children of each level waiting, so this stack cannot overflow."""
+    stack = -(-(_WIDTH - 1) * depth // 64) * 64
+    return "--std=c++17", "--fmad=false", f"-DSTACK_SIZE={stack}"
+
+
+def squared_edges(edges: FloatArray) -> IntArray:
+    """Bits of the least squared distance in each bin, and of the least beyond the last.
+
+    Comparing with these bins a link exactly as comparing its square root with ``edges`` would.
+    """
+    floors = np.maximum(np.r_[edges[:-1], np.nextafter(edges[-1], np.inf)], 0.0)
+    candidates = np.maximum((floors**2).view(np.int64)[:, None] + np.arange(-3, 4), 0)
+    return candidates[np.arange(len(floors)), (np.sqrt(candidates.view(np.float64)) >= floors[:, None]).argmax(axis=1)]
+
+
+class DeviceTree:
+    """A scene's tree on the current device, with kernels compiled for its depth."""
+
+    def __init__(self, cupy: Any, scene: Scene) -> None:
+        tree = build_tree(scene, _WIDTH)
+        self.depth = tree.depth
+        nodes = tree.nodes.reshape(-1, NODE_ROWS, _WIDTH)
+        children = nodes.view(np.int32)[:, CHILD]
+        firsts, leaves = np.cumsum(tree.leaf_sizes) - tree.leaf_sizes, ~children[children < 0]
+        children[children < 0] = ~(firsts[leaves] << 2 | tree.leaf_sizes[leaves] - 1)
+        rows = [
+            row for axis, c in enumerate((CORNER_A, CORNER_B, CORNER_C)) for row in (c, c + 1, c + 2, NORMAL + axis)
+        ]
+        lanes = tree.leaves.reshape(-1, LEAF_ROWS, _WIDTH).transpose(0, 2, 1)
+        triangles = np.ascontiguousarray(lanes[np.arange(_WIDTH) < tree.leaf_sizes[:, None]][:, rows])
+        space = np.array([(tree.origin, tree.reach, tree.margin, tree.tolerance)], dtype=SPACE)
+        self._arguments = cupy.asarray(nodes), cupy.asarray(triangles), space
+        module = cupy.RawModule(code=kernel_source(), options=compile_options(tree.depth))
+        self._kernels = {name: module.get_function(name) for name in KERNELS}
+
+    def launch(self, name: str, items: int, rows: int, *arguments: Any) -> None:
+        """Start a kernel on the current stream, over ``items`` for each of ``rows``."""
+        each = min(max(items * rows // (_THREADS * _BLOCKS_TO_FILL), 1), _MOST_LINKS_PER_THREAD)
+        self._kernels[name]((-(-items // (_THREADS * each)), rows), (_THREADS,), (*self._arguments, *arguments))
+
+
+def link_layout(axes: list[tuple[int, tuple[int, ...]]], first: int, count: int) -> Any:
+    """The kernels' ``Links``, from each axis's size and the two ends' strides in doubles."""
+    padded = [(1, (0, 0))] * (AXES - len(axes)) + axes
+    sizes, strides = zip(*padded, strict=True)
+    return np.array([(sizes, *zip(*strides, strict=True), first, count)], dtype=LINKS)
