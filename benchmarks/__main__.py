@@ -2,9 +2,9 @@
 
 import argparse
 
-from benchmarks import startup, tracing
+from benchmarks import loading, startup, tracing
 
-PARTS = {part.__name__: part for part in (tracing.los, tracing.counting, startup.startup)}
+PARTS = {part.__name__: part for part in (tracing.los, tracing.counting, loading.loading, startup.startup)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from raylos.scene import Scene
     from raylos.statistics.curve import LosCurve, los_curve
     from raylos.statistics.fitting import Fit, fit
+    from raylos.statistics.maps import LosMap, los_map
     from raylos.tracing.tracer import Tracer
 
 # Each name is imported on first use, which keeps `import raylos` and `raylos --help` quick.
@@ -27,6 +28,8 @@ _HOMES = {
     "fit": "statistics.fitting",
     "load": "readers",
     "los_curve": "statistics.curve",
+    "los_map": "statistics.maps",
+    "LosMap": "statistics.maps",
     "madrid_grid": "generators.cities",
     "manhattan_grid": "generators.cities",
     "model": "models.catalogue",
@@ -38,6 +41,7 @@ __all__ = [
     "Fit",
     "InputError",
     "LosCurve",
+    "LosMap",
     "RaylosWarning",
     "Scene",
     "Tracer",
@@ -46,6 +50,7 @@ __all__ = [
     "fit",
     "load",
     "los_curve",
+    "los_map",
     "madrid_grid",
     "manhattan_grid",
     "model",

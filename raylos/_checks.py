@@ -60,6 +60,16 @@ def as_points(value: ArrayLike, name: str) -> FloatArray:
     return require_finite(points, name)
 
 
+def as_rectangle(area: ArrayLike, name: str = "area") -> FloatArray:
+    """``(2, 2)`` low and high corners from ``(x0, y0, x1, y1)``."""
+    corners = as_finite(area, name)
+    if corners.size != 4 or (corners.reshape(2, 2)[1] <= corners.reshape(2, 2)[0]).any():
+        raise InputError(
+            f"{name} must be (west, south, east, north), with some width and depth; got {corners.ravel().tolist()}"
+        )
+    return corners.reshape(2, 2)
+
+
 def number(
     value: Any, name: str, *, above: float | None = None, least: float | None = None, most: float | None = None
 ) -> float:

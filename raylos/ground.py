@@ -1,6 +1,7 @@
 """The ground that antennas stand above: one level, or a grid of heights."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,11 @@ class Ground:
     @classmethod
     def level(cls, z: float) -> "Ground":
         return cls(np.full((1, 1), float(z)))
+
+    @property
+    def footing(self) -> float:
+        """How far walls reach below the ground at their corners, so that no gap opens where it dips between them."""
+        return 0.0 if self.heights.size == 1 else 2.0
 
     def __call__(self, x: FloatArray, y: FloatArray) -> FloatArray:
         if self.heights.size == 1:
@@ -59,7 +65,10 @@ def find_ground(vertices: FloatArray, faces: IntArray) -> Ground:
 
     plan = np.ptp(vertices[:, :2], axis=0).prod()
     surfaces = _wide_surfaces(vertices, faces[~is_wall], np.abs(normals[~is_wall, 2]) / 2, plan)
-    candidates = sorted((_sample(surface) for surface in surfaces), key=lambda g: g.heights.mean())
+    candidates = sorted(
+        (sample_surface(surface, surface[:, :, :2].reshape(-1, 2)) for surface in surfaces),
+        key=lambda g: g.heights.mean(),
+    )
     if candidates:
         best = max(candidates, key=standing_area)
         if standing_area(best) >= 0.1 * wall_areas.sum():
@@ -89,24 +98,50 @@ def _wide_surfaces(vertices: FloatArray, faces: IntArray, areas: FloatArray, pla
     return [vertices[faces[(labels == k) & (areas > 0)]] for k in widest if cover[k] >= _LEAST_COVER]
 
 
-def _sample(triangles: FloatArray) -> Ground:
-    """Heights of a surface on a grid; gaps take the nearest height."""
+def fill_gaps(heights: FloatArray) -> FloatArray:
+    """A grid in which each NaN has taken the nearest height."""
+    from scipy.ndimage import distance_transform_edt
+
+    if not (gaps := np.isnan(heights)).any():
+        return heights
+    return heights[tuple(distance_transform_edt(gaps, return_distances=False, return_indices=True))]
+
+
+def _lattice(span: FloatArray) -> tuple[FloatArray, FloatArray, Any]:
+    """x and y of a grid over ``(N, 2)`` points, and a function from heights at them to a ground."""
+    low = span.min(axis=0)
+    step = np.maximum(np.ptp(span, axis=0), 1e-3) / (_GRID_SIDE - 1)
+    x, y = (axis.ravel() for axis in np.meshgrid(*(low + step * np.arange(_GRID_SIDE)[:, None]).T))
+    return x, y, lambda heights: Ground(fill_gaps(heights.reshape(_GRID_SIDE, -1)), tuple(low), tuple(step))
+
+
+def sample_surface(triangles: FloatArray, span: FloatArray) -> Ground:
+    """The lowest heights of ``(N, 3, 3)`` triangles, on a grid that holds the ``(M, 2)`` points of ``span``."""
     if np.ptp(triangles[:, :, 2]) < 1e-3:
         return Ground.level(triangles[:, :, 2].max())
 
     import shapely
-    from scipy.ndimage import distance_transform_edt
 
-    low, high = triangles.min(axis=(0, 1))[:2], triangles.max(axis=(0, 1))[:2]
-    x, y = (axis.ravel() for axis in np.meshgrid(*np.linspace(low, high, _GRID_SIDE).T))
+    x, y, as_ground = _lattice(span)
+    normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
+    gentle = np.abs(normals[:, 2]) > _STEEPEST_GROUND * np.linalg.norm(normals, axis=1)
     tree = shapely.STRtree(shapely.points(x, y))
-    face, point = tree.query(shapely.polygons(triangles[:, :, :2]), predicate="intersects")
-    first = triangles[face, 0]
-    normal = np.cross(triangles[face, 1] - first, triangles[face, 2] - first)
+    face, point = tree.query(shapely.polygons(triangles[gentle, :, :2]), predicate="intersects")
+    if not len(face):
+        return Ground.level(triangles[:, :, 2].min())
+    first, normal = triangles[gentle][face, 0], normals[gentle][face]
     rise = normal[:, 0] * (x[point] - first[:, 0]) + normal[:, 1] * (y[point] - first[:, 1])
-    heights = np.full(len(x), np.inf)
-    np.minimum.at(heights, point, first[:, 2] - rise / normal[:, 2])
-    grid = heights.reshape(_GRID_SIDE, _GRID_SIDE)
-    nearest = distance_transform_edt(np.isinf(grid), return_distances=False, return_indices=True)
-    step = (high - low) / (_GRID_SIDE - 1)
-    return Ground(grid[tuple(nearest)], (low[0], low[1]), (step[0], step[1]))
+    heights = np.full(len(x), np.nan)
+    np.fmin.at(heights, point, first[:, 2] - rise / normal[:, 2])
+    return as_ground(heights)
+
+
+def ground_from_feet(feet: FloatArray) -> Ground:
+    """At each place, the height of the nearest of ``(N, 3)`` points."""
+    if np.ptp(feet[:, 2]) < 1e-3:
+        return Ground.level(feet[0, 2])
+
+    from scipy.spatial import KDTree
+
+    x, y, as_ground = _lattice(feet[:, :2])
+    return as_ground(feet[KDTree(np.array(feet[:, :2])).query(np.c_[x, y])[1], 2])

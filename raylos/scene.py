@@ -1,5 +1,6 @@
 """Immutable triangles in metres, z up."""
 
+import functools
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 from typing import Any
@@ -7,11 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from raylos._checks import FloatArray, IntArray, as_finite, as_floats, as_points, number, require_finite
-from raylos.errors import InputError
+from raylos._checks import FloatArray, IntArray, as_finite, as_floats, as_points, as_rectangle, number, require_finite
+from raylos.errors import InputError, warn
 from raylos.ground import Ground, find_ground
 
 _TALLEST_INTERIOR = 4.5
+_FAR_AWAY = 20_000.0
 
 # Where antennas stand unless told otherwise, in metres.
 MAST_HEIGHT = 5.0  # above a roof
@@ -29,6 +31,7 @@ class Scene:
         interior: whether receivers belong under the roof, as in an office. By default a
             scene no taller than 4.5 m is an interior.
         ground: z of the ground or floor. By default it is found from the triangles.
+        area: ``(x0, y0, x1, y1)`` within which antennas are placed. By default the triangles' bounds.
         sites: natural antenna positions, ``(N, 3)`` for each kind.
         notes: what was assumed or skipped in making the scene.
     """
@@ -41,6 +44,7 @@ class Scene:
         crs: Any = None,
         interior: bool | None = None,
         ground: float | Ground | None = None,
+        area: ArrayLike | None = None,
         sites: Mapping[str, ArrayLike] | None = None,
         notes: Iterable[str] = (),
     ) -> None:
@@ -50,6 +54,7 @@ class Scene:
         used[self._faces] = True
         points = self._vertices if used.all() else self._vertices[used]
         self._bounds = _frozen([points.min(axis=0), points.max(axis=0)] if len(points) else np.zeros((2, 3)))
+        self._area = self._bounds[:, :2] if area is None else _frozen(as_rectangle(area))
         self._crs = None if crs is None else _metric_crs(crs)
         height = self._bounds[1, 2] - self._bounds[0, 2]
         self._interior = bool(0.5 < height <= _TALLEST_INTERIOR and crs is None if interior is None else interior)
@@ -72,6 +77,11 @@ class Scene:
     def bounds(self) -> FloatArray:
         """``(2, 3)``: the lowest and the highest x, y and z of the triangles."""
         return self._bounds
+
+    @property
+    def area(self) -> FloatArray:
+        """``(2, 2)``: the low and the high corner of the ground on which antennas are placed."""
+        return self._area
 
     @property
     def crs(self) -> Any:
@@ -99,6 +109,40 @@ class Scene:
             self._ground = find_ground(self._vertices, self._faces)
         return self._ground(as_finite(x, "x"), as_finite(y, "y"))
 
+    def from_lonlat(self, lon: ArrayLike, lat: ArrayLike, height: ArrayLike = 0.0) -> FloatArray:
+        """``(..., 3)`` points from WGS 84 degrees and metres above the ground. The arguments broadcast."""
+        try:
+            east, north, above = np.broadcast_arrays(
+                as_finite(lon, "lon"), as_finite(lat, "lat"), as_finite(height, "height")
+            )
+        except InputError:
+            raise
+        except ValueError:
+            raise InputError("the shapes of lon, lat and height do not broadcast") from None
+        x, y = np.asarray(self._projection().transform(east, north))
+        outside = np.maximum(np.abs(x - self._area[:, 0].mean()), np.abs(y - self._area[:, 1].mean()))
+        if (far := ~(outside < np.ptp(self._area, axis=0).max() + _FAR_AWAY)).any():
+            place = f"({east[far].flat[0]:g}, {north[far].flat[0]:g})"
+            middle = "({:.4f}, {:.4f})".format(
+                *self._projection().transform(*self._area.mean(axis=0), direction="INVERSE")
+            )
+            complaint = f"{place} is far from the scene, which is around {middle}; longitude comes first"
+            if not (outside < 20 * _FAR_AWAY).all():
+                raise InputError(complaint)
+            warn(complaint)
+        return np.stack([x, y, self.ground_height(x, y) + above], axis=-1)
+
+    def to_lonlat(self, points: ArrayLike) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Longitude, latitude and height above the ground: the inverse of ``from_lonlat``."""
+        x, y, z = np.moveaxis(as_points(points, "points"), -1, 0)
+        lon, lat = np.asarray(self._projection().transform(x, y, direction="INVERSE"))
+        return lon, lat, z - self.ground_height(x, y)
+
+    def _projection(self) -> Any:
+        if self._crs is None:
+            raise InputError("the scene has no CRS, so longitude and latitude mean nothing in it; give crs= (--crs)")
+        return _from_wgs84(self._crs)
+
     def to_trimesh(self) -> Any:
         """A ``trimesh.Trimesh`` with its own copy of the triangles."""
         import trimesh
@@ -107,7 +151,7 @@ class Scene:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        for array in (self._vertices, self._faces, self._bounds, *self._sites.values()):
+        for array in (self._vertices, self._faces, self._bounds, self._area, *self._sites.values()):
             array.flags.writeable = False
 
     def __repr__(self) -> str:
@@ -144,13 +188,24 @@ def _indices(faces: ArrayLike, vertex_count: int) -> IntArray:
     return indices.astype(np.int64, copy=False)
 
 
-def _metric_crs(crs: Any) -> Any:
+def parse_crs(crs: Any) -> Any:
     import pyproj
 
     try:
-        parsed = pyproj.CRS.from_user_input(crs)
-    except pyproj.exceptions.CRSError as error:
-        raise InputError(f"crs {crs!r} is not a coordinate system: {error}") from None
+        return pyproj.CRS.from_user_input(crs)
+    except pyproj.exceptions.CRSError:
+        raise InputError(f"{str(crs)[:80]!r} is not a coordinate system; write one as 'EPSG:32632'") from None
+
+
+def _metric_crs(crs: Any) -> Any:
+    parsed = parse_crs(crs)
     if not parsed.is_projected or parsed.axis_info[0].unit_conversion_factor != 1.0:
         raise InputError(f"a scene's crs must be projected and in metres; {parsed.name} is not")
     return parsed
+
+
+@functools.lru_cache(maxsize=16)
+def _from_wgs84(crs: Any) -> Any:
+    import pyproj
+
+    return pyproj.Transformer.from_crs("EPSG:4326", crs, always_xy=True)

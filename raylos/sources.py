@@ -1,6 +1,7 @@
 """A scene from a short description, with a record that makes it again."""
 
 import hashlib
+import inspect
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -32,6 +33,10 @@ def open_scene(description: Mapping[str, Any], seed: int) -> tuple[Scene, dict[s
         scene, origin = GENERATORS[name](**options), {"generator": name}
     else:
         file = options.pop("file")
+        known = list(inspect.signature(load).parameters)[1:]
+        options = {one_of(key, "option for a file", known): value for key, value in options.items()}
         scene, origin = load(file, **options), {"file": str(file), "sha256": file_hash(locate(file))}
+        if options.get("terrain"):
+            origin["terrain_sha256"] = file_hash(locate(options["terrain"]))
     facts = {"triangles": len(scene.faces), "triangles_sha256": scene_hash(scene), "notes": list(scene.notes)}
     return scene, origin | {"options": options} | facts

@@ -1,5 +1,6 @@
 """The main job's choices: sites, receivers, range and bins that suit a scene."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from raylos import placement
 from raylos._checks import FloatArray, as_points, number, one_of
 from raylos.errors import InputError, warn
 from raylos.placement.area import above_ground, as_heights, cell_centres
+from raylos.placement.transmitters import NoSiteError
 from raylos.statistics.curve import bin_edges
 from raylos.tracing.tracer import Tracer
 
@@ -54,9 +56,18 @@ def round_up(value: float) -> float:
     return next(step * power for step in (1, 2, 2.5, 5, 10) if step * power >= value * (1 - 1e-9))
 
 
+def choose_sites(tracer: Tracer, count: int | None, kind: str | None, seed: int) -> tuple[FloatArray, str]:
+    """Sites, and what they are. Bare terrain has no roofs, so it gets masts on open ground."""
+    if kind is None and not tracer.scene.interior:
+        with contextlib.suppress(NoSiteError):
+            return placement.sites(tracer, count, kind="roof", seed=seed), "roof sites"
+    kind = kind or ("ceiling" if tracer.scene.interior else "street")
+    return placement.sites(tracer, count, kind=kind, seed=seed), f"{kind} sites"
+
+
 def default_range(tracer: Tracer, tx: FloatArray) -> float:
     """Far enough to see LOS fall, but not so far that few links are left."""
-    low, high = tracer.scene.bounds[:, :2]
+    low, high = tracer.scene.area
     if tracer.scene.interior:
         return min(_INTERIOR_RANGE, math.ceil(0.6 * max(float(np.linalg.norm(high - low)), 1)))
     farthest = float(np.maximum(high - tx[:, :2], tx[:, :2] - low).max())
@@ -70,7 +81,7 @@ def covered_area(tracer: Tracer, tx: FloatArray, reach: float) -> FloatArray:
     """``(2, 2)`` corners of the ground within ``reach`` of the sites, and within the scene if that has open ground."""
     scene = tracer.scene
     around = np.array([tx[:, :2].min(axis=0) - reach, tx[:, :2].max(axis=0) + reach])
-    within = np.clip(around, *scene.bounds[:, :2])
+    within = np.clip(around, *scene.area)
     if np.ptp(within, axis=0).min() > 0:
         x, y = cell_centres(within, np.ptp(within, axis=0).max() / 64)
         if scene.interior or tracer.indoor(above_ground(scene, x, y[:, None], 1.5)).mean() < 0.97:
@@ -96,8 +107,7 @@ def plan_study(
     """Fill in whatever is not given."""
     scene, layout = tracer.scene, one_of(layout, "layout of receivers", LAYOUTS)
     if tx is None:
-        kind = site_kind or ("ceiling" if scene.interior else "roof")
-        tx, how = placement.sites(tracer, sites, kind=kind, seed=seed), f"{kind} sites"
+        tx, how = choose_sites(tracer, sites, site_kind, seed)
     else:
         tx, how = as_points(tx, "tx").reshape(-1, 3), "given"
     above = tx[:, 2] - scene.ground_height(tx[:, 0], tx[:, 1])

@@ -14,7 +14,8 @@ BASE = {"errors", "_checks", "_files", "_version"}
 GEOMETRY = {"scene", "ground", "solids"}
 MAY_IMPORT = {
     **dict.fromkeys(BASE | {"models"}, frozenset()),
-    **dict.fromkeys(GEOMETRY | {"generators", "readers", "export", "placement", "tracing"}, GEOMETRY),
+    **dict.fromkeys(GEOMETRY | {"generators", "readers", "placement", "tracing"}, GEOMETRY),
+    "export": GEOMETRY | {"readers", "statistics"},
     "sources": GEOMETRY | {"generators", "readers"},
     "statistics": GEOMETRY | {"placement", "tracing", "models"},
     "study": {"placement", "tracing", "statistics"},

@@ -7,17 +7,28 @@ import logging
 import os
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 from raylos._version import __version__
 from raylos.cli import bench, fit, generate, info, run, trace
+from raylos.cli.map import draw_map
 from raylos.errors import BackendError, InputError, RaylosWarning
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for _command in (run.run, trace.trace, fit.fit, generate.generate, info.info, bench.bench):
-    app.command()(_command)
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "run": run.run,
+    "trace": trace.trace,
+    "map": draw_map,
+    "fit": fit.fit,
+    "generate": generate.generate,
+    "info": info.info,
+    "bench": bench.bench,
+}
+for _name, _command in _COMMANDS.items():
+    app.command(_name)(_command)
 
 
 def _print_version(wanted: bool) -> None:

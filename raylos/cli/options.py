@@ -25,6 +25,10 @@ Threads = Annotated[int | None, typer.Option(help="CPU threads; by default one f
 Transmitters = Annotated[
     list[str] | None, typer.Option(metavar="X,Y,Z", help="A transmitter, in metres. Repeat for more.")
 ]
+TransmittersOnEarth = Annotated[
+    list[str] | None,
+    typer.Option(metavar="LON,LAT,HEIGHT", help="A transmitter, in degrees and metres above the ground."),
+]
 Families = Annotated[
     list[str] | None,
     typer.Option("--family", metavar="NAME", help="3gpp, squared, exponential or piecewise. Repeat for more."),

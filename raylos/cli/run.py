@@ -7,9 +7,10 @@ import typer
 
 from raylos._files import make_folder
 from raylos.cli import options as opt
+from raylos.cli.map import write_picture
 from raylos.cli.output import print_facts, print_json, progress, record
 from raylos.cli.report import print_comparison, write_curve, write_fits
-from raylos.cli.scenes import SceneOptions, describe, with_scene_options
+from raylos.cli.scenes import SceneOptions, describe, given_sites, with_scene_options
 
 if TYPE_CHECKING:
     from raylos.study import Study
@@ -22,6 +23,7 @@ def run(
     *,
     source: SceneOptions,
     tx: opt.Transmitters = None,
+    tx_lonlat: opt.TransmittersOnEarth = None,
     frequency: opt.Frequency = None,
     clearance: opt.Clearance = 1.0,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results.")] = Path("raylos-out"),
@@ -56,13 +58,12 @@ def run(
     from raylos.tracing.tracer import Tracer
 
     hertz, held = opt.parse_frequency(frequency), opt.parse_settings(fixed, "--fix")
-    given = [opt.parse_numbers(text, "--tx", "X,Y,Z") for text in tx or ()]
     heights = [height for text in rx_height or () for height in opt.parse_numbers(text, "--rx-height")]
     scene, origin = source.open(name, seed)
     tracer = Tracer(scene, backend, threads)
     study = plan_study(
         tracer,
-        tx=given or None,
+        tx=given_sites(scene, tx, tx_lonlat),
         sites=sites,
         site_kind=site_kind,
         layout=receivers,
@@ -107,6 +108,8 @@ def run(
         "seed": seed,
         "backend": tracer.backend,
     }
+    if scene.crs is not None:
+        inputs |= {"crs": scene.crs.to_string(), "tx_lonlat": list(zip(*scene.to_lonlat(study.tx), strict=True))}
     document = record("run", inputs=inputs, **comparison.to_dict())
     write_curve(out / "curve.csv", curve)
     write_fits(out, comparison, document, "Traced")
@@ -123,8 +126,6 @@ def _draw_map(path: Path, tracer: "Tracer", study: "Study", frequency: float | N
     """LOS from the most central site, at the highest receivers."""
     import numpy as np
 
-    from raylos.plots.figure import new_figure, save
-    from raylos.plots.maps import map_size, plot_map
     from raylos.statistics.maps import los_map
 
     site = study.tx[np.linalg.norm(study.tx[:, :2] - study.area.mean(axis=0), axis=1).argmin()]
@@ -135,6 +136,4 @@ def _draw_map(path: Path, tracer: "Tracer", study: "Study", frequency: float | N
     found = los_map(
         tracer, site, spacing=spacing, height=max(study.heights), area=area, frequency=frequency, clearance=clearance
     )
-    figure, axes = new_figure(size=map_size(found))
-    plot_map(axes, found)
-    save(figure, path, dpi=250)
+    write_picture(found, path)

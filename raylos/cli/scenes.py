@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from raylos.cli.options import Settings, parse_settings
+from raylos.cli.options import Settings, parse_numbers, parse_settings
 from raylos.errors import InputError
 
 if TYPE_CHECKING:
@@ -37,12 +37,29 @@ class SceneOptions:
     ground: Annotated[
         float | None, typer.Option(metavar="Z", help="The level of the ground, if it is found wrongly.")
     ] = None
+    crop: Annotated[
+        str | None, typer.Option(metavar="W,S,E,N", help="Load only this area, in degrees or the file's units.")
+    ] = None
+    height: Annotated[
+        str | None, typer.Option(metavar="FIELD", help="The field that holds the buildings' heights.")
+    ] = None
+    height_unit: Annotated[str | None, typer.Option(metavar="NAME", help="The unit of heights, such as ft.")] = None
+    default_height: Annotated[
+        float | None, typer.Option(metavar="H", help="Metres for buildings with no height; by default 10.")
+    ] = None
+    terrain: Annotated[str | None, typer.Option(metavar="FILE", help="A GeoTIFF of the ground.")] = None
+    surface: Annotated[
+        str | None, typer.Option(metavar="KIND", help="A GeoTIFF's heights: absolute or above-ground.")
+    ] = None
+    layer: Annotated[str | None, typer.Option(metavar="NAME", help="The layer of a GeoPackage or zip.")] = None
 
     def open(self, name: str, seed: int) -> tuple["Scene", dict[str, Any]]:
         """The scene, and a record from which it can be made again."""
         from raylos.sources import open_scene
 
         reading = {key: value for key, value in vars(self).items() if value is not None and key != "settings"}
+        if self.crop:
+            reading["crop"] = parse_numbers(self.crop, "--crop", "W,S,E,N")
         settings = parse_settings(self.settings, "--set")
         if is_generator(name):
             if reading:
@@ -77,6 +94,17 @@ def with_scene_options(command: Callable[..., None]) -> Callable[..., None]:
     return spread
 
 
+def given_sites(scene: "Scene", tx: list[str] | None, tx_lonlat: list[str] | None) -> Any:
+    """``(N, 3)`` points from ``--tx`` and ``--tx-lonlat``, or None."""
+    import numpy as np
+
+    points: list[Any] = [parse_numbers(text, "--tx", "X,Y,Z") for text in tx or ()]
+    points += [scene.from_lonlat(*parse_numbers(text, "--tx-lonlat", "LON,LAT,HEIGHT")) for text in tx_lonlat or ()]
+    return np.array(points) if points else None
+
+
 def describe(scene: "Scene") -> str:
-    size = " × ".join(f"{side:,.4g}" for side in scene.bounds[1] - scene.bounds[0])
+    size = " × ".join(
+        f"{side:,.{0 if side >= 1000 else 2}f}".removesuffix(".00") for side in scene.bounds[1] - scene.bounds[0]
+    )
     return f"{'an interior' if scene.interior else 'a city'} of {len(scene.faces):,} triangles, {size} m"

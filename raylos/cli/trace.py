@@ -17,7 +17,10 @@ from raylos.cli.scenes import SceneOptions, with_scene_options
 def trace(
     name: opt.SceneName,
     links: Annotated[
-        Path, typer.Argument(metavar="LINKS.csv", help="Columns tx_x, tx_y, tx_z, rx_x, rx_y, rx_z; - for stdin.")
+        Path,
+        typer.Argument(
+            metavar="LINKS.csv", help="Columns tx_x, tx_y, tx_z, rx_x, rx_y, rx_z, or tx_lon, tx_lat, tx_height, ..."
+        ),
     ],
     *,
     source: SceneOptions,

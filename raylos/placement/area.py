@@ -5,7 +5,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raylos._checks import FloatArray, as_finite, number
+from raylos._checks import FloatArray, as_finite, as_rectangle, number
 from raylos.errors import InputError
 from raylos.scene import Scene
 
@@ -36,12 +36,7 @@ def limit_points(count: float, remedy: str) -> None:
 
 def rectangle(scene: Scene, area: ArrayLike | None) -> FloatArray:
     """``(2, 2)`` low and high corners from ``(x0, y0, x1, y1)``, or the scene's own."""
-    if area is None:
-        return scene.bounds[:, :2]
-    corners = as_finite(area, "area")
-    if corners.size != 4 or (corners.reshape(2, 2)[1] <= corners.reshape(2, 2)[0]).any():
-        raise InputError(f"area must be (x0, y0, x1, y1), with x0 < x1 and y0 < y1; got {corners.ravel().tolist()}")
-    return corners.reshape(2, 2)
+    return scene.area if area is None else as_rectangle(area)
 
 
 def cell_centres(corners: FloatArray, spacing: float, layers: int = 1) -> tuple[FloatArray, FloatArray]:

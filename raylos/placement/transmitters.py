@@ -18,6 +18,10 @@ _ANGLES = np.arange(8) * np.pi / 4 + 0.2
 _AROUND = np.stack([np.cos(_ANGLES), np.sin(_ANGLES), np.zeros(8)], axis=-1)
 
 
+class NoSiteError(InputError):
+    """The scene has no site of the kind that was asked for."""
+
+
 def sites(
     tracer: Probe, count: int | None = None, *, kind: str | None = None, area: ArrayLike | None = None, seed: Any = 0
 ) -> FloatArray:
@@ -45,7 +49,7 @@ def sites(
     elif not scene.interior and len(found) > wanted:
         found = found[outness <= max(0.5, np.sort(outness)[wanted - 1])]
     if not len(found):
-        raise InputError(
+        raise NoSiteError(
             f"found no {kind} site in the scene; give a transmitter's position, or try another kind of site"
         )
     if count is not None and len(found) < wanted:

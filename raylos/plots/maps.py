@@ -1,41 +1,115 @@
 """Plan views."""
 
+import math
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.collections import LineCollection
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import BoundaryNorm, ListedColormap, LogNorm, Normalize
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
+from raylos._checks import FloatArray
 from raylos.placement.receivers import section
 from raylos.statistics.maps import LosMap
 
-LOS_COLOUR, SHADOW_COLOUR, BUILDING_COLOUR = "#F5B836", "#E3EAF2", "#6B7280"
+LOS_COLOUR, SHADOW_COLOUR, BUILDING_COLOUR = "#F5B836", "#E3EAF2", "#565D69"
+
+_LABELS = {
+    "clearance": "Free share of the first Fresnel zone's radius",
+    "shadow-depth": "Shadow depth (m)",
+    "sites": "Sites in view",
+}
 
 
 def map_size(found: LosMap) -> tuple[float, float]:
     """Inches for a figure that shows the map at true proportions."""
-    ratio = len(found.y) / len(found.x)
-    return (7.0, min(8.5, 6.2 * ratio + 1.0)) if ratio > 0.25 else (11.0, 10.2 * ratio + 1.2)
+    ratio, bar = len(found.y) / len(found.x), 0.0 if found.quantity == "los" else 0.8
+    if ratio <= 0.25:
+        return 11.0, 10.2 * ratio + 1.2 + bar
+    return max(4.5, min(6.2, 7.5 / ratio) + 0.9) + bar, min(6.2 * ratio, 7.5) + 0.9
+
+
+def cell_extent(x: FloatArray, y: FloatArray, spacing: float) -> tuple[float, float, float, float]:
+    return x[0] - spacing / 2, x[-1] + spacing / 2, y[0] - spacing / 2, y[-1] + spacing / 2
+
+
+def _colouring(found: LosMap) -> tuple[Any, Any, FloatArray, list[Any]]:
+    """Colours, their scale, the values to show, and the keys of what the colour bar leaves out."""
+    shadow, sight = Patch(color=SHADOW_COLOUR, label="NLOS"), Patch(color=LOS_COLOUR, label="LOS")
+    if found.quantity == "los":
+        return ListedColormap([SHADOW_COLOUR, LOS_COLOUR]), Normalize(0, 1), found.values, [sight, shadow]
+    if found.quantity == "shadow-depth":
+        finite = found.values[np.isfinite(found.values) & (found.values > 0)]
+        deepest = max(10.0, float(np.percentile(finite, 99)) if len(finite) else 0.0)
+        shown = np.where(found.values == 0, 0.5, found.values.clip(1, deepest))
+        blues = ListedColormap(colormaps["Blues"](np.linspace(0.02, 0.62, 256)))
+        return blues.with_extremes(under=LOS_COLOUR), LogNorm(1, deepest), shown, [sight]
+    colours = colormaps["plasma_r"].with_extremes(under=SHADOW_COLOUR)
+    if found.quantity == "clearance":
+        return colours, Normalize(1e-9, 2), found.values, [shadow]
+    most = int(min(max(np.nanmax(found.values, initial=1), 2), 250))
+    return colours, BoundaryNorm(np.arange(most + 1) + 0.5, colours.N), found.values, [shadow]
 
 
 def plot_map(axes: Any, found: LosMap) -> Any:
-    """A map with its buildings, its sites and a legend."""
-    half = found.spacing / 2
-    extent = (found.x[0] - half, found.x[-1] + half, found.y[0] - half, found.y[-1] + half)
-    colours = ListedColormap([SHADOW_COLOUR, LOS_COLOUR]).with_extremes(bad=BUILDING_COLOUR)
-    axes.imshow(found.values, cmap=colours, vmin=0, vmax=1, origin="lower", extent=extent, interpolation="nearest")
-    keys = [Patch(color=LOS_COLOUR, label="LOS"), Patch(color=SHADOW_COLOUR, label="NLOS")]
+    """A map with its buildings, its sites, a scale and a legend."""
+    extent = cell_extent(found.x, found.y, found.spacing)
+    colours, scale, shown, keys = _colouring(found)
+    image = axes.imshow(
+        shown,
+        cmap=colours.with_extremes(bad=BUILDING_COLOUR),
+        norm=scale,
+        origin="lower",
+        extent=extent,
+        interpolation="nearest",
+    )
+    wide = len(found.y) <= 0.25 * len(found.x)
+    if found.quantity != "los":
+        ticks = MaxNLocator(integer=True) if found.quantity == "sites" else None
+        place = {"location": "bottom", "aspect": 40} if wide else {"aspect": 30}
+        axes.figure.colorbar(
+            image, ax=axes, label=_LABELS[found.quantity], shrink=0.7, ticks=ticks, format="%g", **place
+        )
     if found.scene.interior:
-        outlines = LineCollection(list(section(found.scene, found.height)[:, :, :2]), colors="0.2", linewidths=0.4)
-        axes.add_collection(outlines)
+        axes.add_collection(
+            LineCollection(list(section(found.scene, found.height)[:, :, :2]), colors="0.2", linewidths=0.4)
+        )
     else:
         keys.append(Patch(color=BUILDING_COLOUR, label="Building"))
-    keys += axes.plot(
-        *found.tx[:, :2].T, "^", color="#C1121F", markeredgecolor="white", markersize=9, label="TX", clip_on=True
-    )
+    keys += axes.plot(*found.tx[:, :2].T, "^", color="#C1121F", markeredgecolor="white", markersize=9, label="TX")
     axes.set(xlim=extent[:2], ylim=extent[2:], xlabel="x (m)", ylabel="y (m)")
     axes.ticklabel_format(useOffset=False, style="plain")
-    axes.legend(handles=keys, loc="lower right", bbox_to_anchor=(1, 1), ncols=len(keys), frameon=False, fontsize=8)
-    axes.set_title(f"Receivers at {np.round(found.height, 3):g} m", loc="left", fontsize=9)
+    axes.tick_params(labelsize=8)
+    axes.legend(
+        handles=keys,
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=len(keys),
+        frameon=False,
+        fontsize=8,
+        columnspacing=1,
+    )
+    axes.set_title(f"RX at {found.height:g} m", loc="left", fontsize=9)
+    _scale_bar(axes, extent[1] - extent[0])
     return axes
+
+
+def _scale_bar(axes: Any, width: float) -> None:
+    power = 10.0 ** math.floor(math.log10(width / 6))
+    length = max(step * power for step in (1, 2, 5) if step * power <= width / 6)
+    label = f"{length / 1000:g} km" if length >= 1000 else f"{length:g} m"
+    bar = AnchoredSizeBar(
+        axes.transData,
+        length,
+        label,
+        "lower left",
+        pad=0.4,
+        sep=3,
+        size_vertical=width / 400,
+        fontproperties={"size": 8},
+    )
+    bar.patch.set(alpha=0.85, linewidth=0)
+    axes.add_artist(bar)

@@ -3,12 +3,14 @@
 import importlib
 import importlib.util
 import os
+import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from raylos._checks import one_of
 from raylos.errors import InputError, warn
-from raylos.readers.source import Options, check_file
+from raylos.readers.source import Options, check_file, decode
 from raylos.scene import Scene
 
 # The module that reads each suffix. It has `read(path, options) -> Scene`.
@@ -20,6 +22,17 @@ _READERS = {
     ".glb": "gltf",
     ".dae": "collada",
     ".xml": "mitsuba",
+    ".geojson": "documents",
+    ".geojsonl": "documents",
+    ".json": "documents",
+    ".cityjson": "documents",
+    ".shp": "layers",
+    ".gpkg": "layers",
+    ".zip": "archive",
+    ".osm": "osm",
+    ".pbf": "osm",
+    ".tif": "surface",
+    ".tiff": "surface",
 }
 
 
@@ -31,6 +44,13 @@ def load(
     crs: Any = None,
     interior: bool | None = None,
     ground: float | None = None,
+    crop: Sequence[float] | None = None,
+    height: str | None = None,
+    height_unit: str | float | None = None,
+    default_height: float | None = None,
+    terrain: str | os.PathLike[str] | None = None,
+    surface: str | None = None,
+    layer: str | None = None,
 ) -> Scene:
     """Read a scene into metres with z up. ``scene.notes`` lists what was assumed or skipped.
 
@@ -40,18 +60,24 @@ def load(
             the file declares, else z.
         unit: the file's unit of length, by name or in metres. By default the one that the
             file declares, else the metre.
-        crs: the coordinate system of the file's x and y.
-        interior, ground: as for ``Scene``.
+        crs: the coordinate system of the file's x and y, in place of any that it declares;
+            ``"local"`` for plain metres.
+        interior, ground: for a mesh, as for ``Scene``.
+        crop: ``(west, south, east, north)``, in degrees or in the file's coordinates. Buildings that
+            reach into it are kept whole.
+        height: the field that holds the footprints' heights. By default it is found by its usual names.
+        height_unit: the unit of heights, such as ``"ft"``.
+        default_height: metres for buildings that have no height; by default 10, with a warning.
+        terrain: a GeoTIFF of the ground, for buildings and antennas to stand on.
+        surface: whether a GeoTIFF's heights are ``"absolute"`` or ``"above-ground"``. By default its values decide.
+        layer: the layer of a GeoPackage, or the file in a zip.
     """
     file = locate(path)
-    options = Options(up=up, unit=unit, crs=crs, interior=interior, ground=ground)
+    options = Options(
+        up, unit, crs, interior, ground, crop, height, height_unit, default_height, terrain, surface, layer
+    )
     try:
-        check_file(file)
-        if file.suffix.lower() not in _READERS:
-            raise InputError(
-                f"raylos does not read {file.suffix or 'files without a suffix'}; it reads {', '.join(_READERS)}"
-            )
-        scene = importlib.import_module(f"raylos.readers.{_READERS[file.suffix.lower()]}").read(file, options)
+        scene = read_file(file, options)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
     except OSError as error:
@@ -63,6 +89,19 @@ def load(
     for message in options.warnings:
         warn(f"{file.name}: {message}")
     return scene
+
+
+def read_file(file: Path, options: Options) -> Scene:
+    check_file(file)
+    reader = _READERS.get(file.suffix.lower())
+    if reader is None:
+        raise InputError(
+            f"raylos does not read {file.suffix or 'files without a suffix'}; it reads {', '.join(_READERS)}"
+        )
+    if reader == "mitsuba":
+        with file.open("rb") as stream:
+            reader = "osm" if re.search(r"<osm[\s>]", decode(stream.read(4096))[0]) else reader
+    return importlib.import_module(f"raylos.readers.{reader}").read(file, options)
 
 
 def locate(path: str | os.PathLike[str]) -> Path:

@@ -1,5 +1,7 @@
 """From a mesh file's own polygons, axes and unit to a scene."""
 
+from typing import Any
+
 import mapbox_earcut
 import numpy as np
 from numpy.typing import ArrayLike
@@ -67,6 +69,7 @@ def triangulate(vertices: FloatArray, indices: ArrayLike, sizes: ArrayLike) -> I
 
 def mesh_scene(mesh: Mesh, options: Options, *, up: str | None = None, unit: float | None = None) -> Scene:
     """The scene of a mesh whose file declares ``up`` and ``unit``, or leaves them as None."""
+    options.allow("a mesh", "up", "unit", "crs", "crop", "interior", "ground")
     vertices, faces = mesh
     if not len(faces):
         raise InputError("it holds no triangles; it may be truncated, or have only points and lines")
@@ -87,4 +90,37 @@ def mesh_scene(mesh: Mesh, options: Options, *, up: str | None = None, unit: flo
         )
     order, signs = _TURNS[axis]
     points = vertices[:, order] * (scale * np.array(signs)) + 0.0
-    return Scene(points, faces, crs=options.crs, interior=options.interior, ground=options.ground, notes=options.notes)
+    crs = area = None
+    if options.crs is not None or options.crop is not None:
+        points, faces, crs, area = _on_the_map(points, faces, options, scale if options.unit or unit else None)
+    elif max(x, y) < 0.01 * z and (np.abs(points[:, :2]) <= (180, 90)).all():
+        options.warn(
+            "its x and y look like degrees, but were read as metres; if they are, give crs='EPSG:4326' (--crs)"
+        )
+    return Scene(
+        points, faces, crs=crs, interior=options.interior, ground=options.ground, area=area, notes=options.notes
+    )
+
+
+def _on_the_map(points: FloatArray, faces: IntArray, options: Options, unit: float | None) -> tuple[Any, ...]:
+    """Points, faces, CRS and area after ``crs=`` and ``crop=``. ``unit`` is the one already applied, if any."""
+    from raylos.readers.frames import Frame, choose_frame, crop_box, is_in_feet, source_crs
+
+    def bounds() -> FloatArray:
+        return np.array([points[:, :2].min(axis=0), points[:, :2].max(axis=0)])
+
+    crs = (
+        None if options.crs is None else source_crs(None, bounds(), float(np.ptp(points[:, :2], axis=0).max()), options)
+    )
+    if crs is not None and is_in_feet(crs):
+        foot = crs.axis_info[0].unit_conversion_factor
+        points = points * ((1 / foot, 1 / foot, 1) if unit else (1, 1, foot))
+    if (crop := crop_box(crs, options)) is not None:
+        plan = points[:, :2][faces]
+        faces = faces[(plan.min(axis=1) <= crop[1]).all(axis=1) & (plan.max(axis=1) >= crop[0]).all(axis=1)]
+        if not len(faces):
+            raise InputError(f"no triangle lies in the crop; they span {bounds().ravel().tolist()}")
+        used, faces = np.unique(faces, return_inverse=True)
+        points, faces = points[used], faces.reshape(-1, 3)
+    frame = Frame(None, None) if crs is None else choose_frame(crs, bounds(), options)
+    return np.c_[frame(points[:, :2]), points[:, 2]], faces, frame.target, None if crop is None else frame.box(crop)

@@ -2,6 +2,9 @@
 
 import codecs
 import contextlib
+import importlib
+import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -44,8 +47,25 @@ class Options:
     crs: Any = None
     interior: bool | None = None
     ground: float | None = None
+    crop: Any = None
+    height: str | None = None
+    height_unit: str | float | None = None
+    default_height: float | None = None
+    terrain: Any = None
+    surface: str | None = None
+    layer: str | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    def allow(self, kind: str, *names: str) -> None:
+        """Refuse an option that this kind of file would silently ignore."""
+        for name, value in vars(self).items():
+            if (
+                value is not None
+                and name not in (*names, "notes", "warnings")
+                and not (name == "interior" and not value)
+            ):
+                raise InputError(f"{name}= (--{name.replace('_', '-')}) does not apply to {kind}")
 
     def warn(self, message: str) -> None:
         """A note that the caller must not miss."""
@@ -93,14 +113,25 @@ def decode(data: bytes) -> tuple[str, bool]:
         return data.decode("cp1252", errors="replace"), True
 
 
-def xml_parser() -> Any:
-    """An expat parser that refuses entities, which could swell the file or name another."""
+def xml_parser(on_element: Callable[[str, dict[str, str]], None] = lambda *_: None) -> Any:
+    """An expat parser that refuses deep nesting, and entities, which could swell the file or name another."""
+    parser, depth = expat.ParserCreate(), 0
 
     def refuse_entity(name: str, *_: Any) -> None:
         raise InputError(f"line {parser.CurrentLineNumber} declares the XML entity {name!r}; entities are not expanded")
 
-    parser = expat.ParserCreate()
-    parser.EntityDeclHandler = refuse_entity
+    def enter(name: str, attributes: dict[str, str]) -> None:
+        nonlocal depth
+        depth += 1
+        if depth > MAX_NESTING:
+            raise InputError(f"line {parser.CurrentLineNumber} nests deeper than the limit of {MAX_NESTING}")
+        on_element(name, attributes)
+
+    def leave(_: str) -> None:
+        nonlocal depth
+        depth -= 1
+
+    parser.EntityDeclHandler, parser.StartElementHandler, parser.EndElementHandler = refuse_entity, enter, leave
     return parser
 
 
@@ -113,21 +144,29 @@ def parse_xml(parser: Any, path: Path) -> None:
 
 
 def check_xml(path: Path) -> None:
-    """Refuse XML that is malformed, declares entities or nests too deeply, before a library reads it."""
-    parser, depth = xml_parser(), 0
+    """Refuse XML that is malformed or unsafe, before a library reads it."""
+    parse_xml(xml_parser(), path)
 
-    def enter(*_: Any) -> None:
-        nonlocal depth
-        depth += 1
-        if depth > MAX_NESTING:
-            raise InputError(f"line {parser.CurrentLineNumber} nests deeper than the limit of {MAX_NESTING}")
 
-    def leave(*_: Any) -> None:
-        nonlocal depth
-        depth -= 1
+def gis_module(name: str) -> Any:
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        raise InputError(
+            f'this format needs {name}: install raylos with the extra `gis`, as in pip install ".[gis]"'
+        ) from None
 
-    parser.StartElementHandler, parser.EndElementHandler = enter, leave
-    parse_xml(parser, path)
+
+def pick_buildings(layers: list[str], options: Options) -> str:
+    """The only layer, or the only one whose name speaks of buildings."""
+    likely = (
+        layers if len(layers) == 1 else [name for name in layers if re.search("build|bldg|footprint", name.lower())]
+    )
+    if len(likely) != 1:
+        raise InputError(f"it has several layers: {', '.join(layers[:40])}. Name one with layer= (--layer)")
+    if len(layers) > 1:
+        options.notes.append(f"layer {likely[0]}, of {', '.join(layers[:40])}")
+    return likely[0]
 
 
 def neighbour(path: Path, name: str) -> Path:

@@ -1,22 +1,34 @@
 """One value for each cell of a grid of receivers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raylos._checks import BoolArray, FloatArray, as_points
-from raylos.placement.area import above_ground, as_heights, cell_centres, rectangle
+from raylos._checks import BoolArray, FloatArray, as_points, number, one_of
+from raylos.errors import InputError
+from raylos.placement.area import above_ground, cell_centres, rectangle, scene_of
 from raylos.scene import Scene
+from raylos.statistics.curve import warn_if_indoor
 
 if TYPE_CHECKING:
     from raylos.tracing.tracer import Tracer
 
+QUANTITIES = ("los", "clearance", "shadow-depth", "sites")
+_CELLS_AT_ONCE = 1 << 22
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, repr=False)
 class LosMap:
-    """``values[row, column]`` is at ``(x[column], y[row])``; it is NaN where ``indoor`` is true."""
+    """The result of ``los_map``.
+
+    Attributes:
+        values: ``values[row, column]`` is at ``(x[column], y[row])``; NaN where ``indoor`` is true.
+        x, y: the centres of the cells, rising, ``spacing`` metres apart.
+        height: of the receivers above the ground.
+        indoor: the cells of a city that are under a roof.
+    """
 
     quantity: str
     values: FloatArray
@@ -26,12 +38,13 @@ class LosMap:
     height: float
     indoor: BoolArray
     tx: FloatArray
-    scene: Scene
+    scene: Scene = field(repr=False)
 
 
 def los_map(
     tracer: "Tracer",
     tx: ArrayLike,
+    quantity: str = "los",
     *,
     spacing: float,
     height: float = 1.5,
@@ -39,11 +52,42 @@ def los_map(
     frequency: float | None = None,
     clearance: float = 1.0,
 ) -> LosMap:
-    """Where any of the transmitters is in sight."""
-    scene, sites = tracer.scene, as_points(tx, "tx").reshape(-1, 3)
+    """Trace one or more transmitters to a square grid.
+
+    Args:
+        quantity: ``"los"``, 1 where any transmitter is in sight; ``"sites"``, how many are;
+            ``"clearance"``, the best Fresnel clearance, up to 2; or ``"shadow-depth"``, the
+            fewest metres that a receiver must rise.
+        area: ``(x0, y0, x1, y1)``; by default the scene's.
+        frequency, clearance: as for ``Tracer.los``.
+    """
+    scene, sites = scene_of(tracer), as_points(tx, "tx").reshape(-1, 3)
+    quantity = one_of(str(quantity).replace("_", "-"), "quantity", QUANTITIES)
+    height = number(height, "height", least=0)
+    if not len(sites):
+        raise InputError("a map needs a transmitter")
+    if quantity == "clearance" and frequency is None:
+        raise InputError("a map of clearance needs a frequency")
+    if quantity == "shadow-depth" and frequency is not None:
+        raise InputError("shadow depth follows the plain rule, so it takes no frequency")
     x, y = cell_centres(rectangle(scene, area), spacing)
-    points = above_ground(scene, x, y[:, None], as_heights(height)[0])
-    indoor = np.zeros(points.shape[:2], dtype=bool) if scene.interior else tracer.indoor(points)
-    values = np.full(indoor.shape, np.nan)
-    values[~indoor] = tracer.los(sites[:, None], points[~indoor], frequency=frequency, clearance=clearance).any(axis=0)
-    return LosMap("los", values, x, y, spacing, height, indoor, sites, scene)
+    warn_if_indoor(tracer, sites)
+
+    def measure(site: FloatArray, points: FloatArray) -> FloatArray:
+        if quantity == "clearance":
+            return tracer.clearance(site, points, frequency=frequency or 0.0)
+        if quantity == "shadow-depth":
+            return tracer.shadow_depth(site, points)
+        return tracer.los(site, points, frequency=frequency, clearance=clearance).astype(float)
+
+    combine = {"sites": np.add, "shadow-depth": np.minimum}.get(quantity, np.maximum)
+    values, rows = np.full((len(y), len(x)), np.nan), max(1, _CELLS_AT_ONCE // len(x))
+    for first in range(0, len(y), rows):
+        points = above_ground(scene, x, y[first : first + rows, None], height)
+        outdoor = np.ones(points.shape[:2], dtype=bool) if scene.interior else ~tracer.indoor(points)
+        points = points[outdoor]
+        found = measure(sites[0], points)
+        for site in sites[1:]:
+            combine(found, measure(site, points), out=found)
+        values[first : first + rows][outdoor] = found
+    return LosMap(quantity, values, x, y, float(spacing), height, np.isnan(values), sites, scene)

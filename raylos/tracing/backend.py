@@ -36,6 +36,9 @@ class Backend(Protocol):
     def detours(self, tx: Any, rx: Any, shape: tuple[int, ...], limit: float) -> Any:
         """Each link's least detour, up to ``limit``; 0 for a blocked link."""
 
+    def shadow_depths(self, tx: Any, rx: Any, shape: tuple[int, ...]) -> Any:
+        """Metres that each receiver must rise to pass the plain rule."""
+
     def count(self, tx: FloatArray, rx: Any, edges: FloatArray, in_3d: bool, detour: float) -> IntArray:
         """``(T, bins, 2)`` counts of blocked and LOS links, for ``(T, 3)`` against ``(R, 3)``."""
 

@@ -12,6 +12,7 @@ from raylos.tracing.backend import BadPointError
 from raylos.tracing.binning import bin_guide, count_links
 from raylos.tracing.bvh import build_tree
 from raylos.tracing.packets import Engine
+from raylos.tracing.shadow import trace_depths
 from raylos.tracing.sheets import sheets
 from raylos.tracing.sweep import trace_plain, trace_zones
 
@@ -48,6 +49,12 @@ class CpuBackend:
         for starts, ends, marks, out in sheets(tx, rx, self.los(tx, rx, shape, 0.0), detours):
             work.run(trace_zones, marks.shape, self.threads, self.tree, starts, ends, marks, limit, out)
         return detours
+
+    def shadow_depths(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...]) -> FloatArray:
+        depths = np.zeros(shape)
+        for sheet in sheets(tx, rx, self.los(tx, rx, shape, 0.0), depths, may_swap=False):
+            work.run(trace_depths, sheet[-1].shape, self.threads, self.tree, *sheet)
+        return depths
 
     def count(self, tx: FloatArray, rx: FloatArray, edges: FloatArray, in_3d: bool, detour: float) -> IntArray:
         los = self.los(tx[:, None], rx[None], (len(tx), len(rx)), detour)

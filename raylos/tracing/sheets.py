@@ -31,11 +31,11 @@ def link_shape(tx: tuple[int, ...], rx: tuple[int, ...]) -> tuple[int, ...]:
     return shape
 
 
-def sheets(tx: FloatArray, rx: FloatArray, *outs: NDArray[Any]) -> Iterator[tuple[Any, ...]]:
+def sheets(tx: FloatArray, rx: FloatArray, *outs: NDArray[Any], may_swap: bool = True) -> Iterator[tuple[Any, ...]]:
     """Views ``(starts, ends, *outs)`` that cover every link once.
 
     The antennas have shape ``(rows, columns, 3)`` and the outputs ``(rows, columns)``. If
-    many links share an end, that end is ``starts``, with a stride of zero along each row.
+    many links share an end, its stride along each row is zero, and with ``may_swap`` it is ``starts``.
     """
     shape = outs[0].shape
     if not outs[0].size:
@@ -55,7 +55,7 @@ def sheets(tx: FloatArray, rx: FloatArray, *outs: NDArray[Any]) -> Iterator[tupl
         )
         for i, array in enumerate(arrays)
     ]
-    if axes[-1][1][0] != 0 and axes[-1][1][1] == 0:
+    if may_swap and axes[-1][1][0] != 0 and axes[-1][1][1] == 0:
         views[0], views[1] = views[1], views[0]
     for index in np.ndindex(*(size for size, _ in axes[:-2])):
         yield tuple(view[index] for view in views)

@@ -109,6 +109,15 @@ class Tracer:
         except BadPointError:
             self._refuse(points=below)
 
+    @_on_device
+    def shadow_depth(self, tx: ArrayLike, rx: ArrayLike) -> Any:
+        """Metres that each receiver must rise to see its transmitter: 0 if it does, infinity if no height will do."""
+        tx, rx, shape = self._links(tx, rx)
+        try:
+            return self._backend.shadow_depths(tx, rx, shape)[()]
+        except BadPointError:
+            self._refuse(tx=tx, rx=rx)
+
     def _count(
         self, tx: FloatArray, rx: Any, edges: FloatArray, in_3d: bool, frequency: float | None, clearance: float
     ) -> Iterator[tuple[slice, IntArray, int]]:

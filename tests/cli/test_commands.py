@@ -112,6 +112,6 @@ def test_bad_input_exits_2_with_its_cause(cli, words, message):
     assert not [path for path in Path().rglob("*") if path.is_file()]
 
 
-@pytest.mark.parametrize("command", [info.callback.__name__ for info in app.registered_commands])
+@pytest.mark.parametrize("command", [info.name for info in app.registered_commands])
 def test_each_help_has_an_example(cli, command):
     assert f"Example: raylos {command}" in cli(command, "--help").out

@@ -78,6 +78,11 @@ class CudaBackend:
             return self.cpu.detours(tx, rx, shape, limit)
         return self._answer("least_detours", tx, rx, shape, limit, np.float64)
 
+    def shadow_depths(self, tx: Any, rx: Any, shape: tuple[int, ...]) -> Any:
+        """On the CPU: each link takes its own number of steps, which suits a GPU badly."""
+        depths = self.cpu.shadow_depths(self.host(tx), self.host(rx), shape)
+        return self.cupy.asarray(depths) if self.cupy.ndarray in (type(tx), type(rx)) else depths
+
     def count(self, tx: FloatArray, rx: Any, edges: FloatArray, in_3d: bool, detour: float) -> IntArray:
         if self._forked():
             return self.cpu.count(tx, rx, edges, in_3d, detour)
