@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from raylos._checks import FloatArray, as_points
+from raylos._checks import FloatArray, as_finite, as_points
 from raylos.errors import InputError
 from raylos.ground import Ground, ground_from_feet, sample_surface
 from raylos.readers.frames import choose_frame, crop_box, is_in_feet, source_crs
@@ -35,9 +35,8 @@ _HIDDEN = (
 def read(document: dict[str, Any], options: Options) -> Scene:
     options.allow("CityJSON", "unit", "crs", "crop", "height_unit", "terrain")
     scaling = document.get("transform", {})
-    points = as_points(document["vertices"] or np.empty((0, 3)), "vertices") * scaling.get("scale", 1) + scaling.get(
-        "translate", 0
-    )
+    points = as_points(document["vertices"] or np.empty((0, 3)), "vertices")
+    points = points * as_finite(scaling.get("scale", 1), "scale") + as_finite(scaling.get("translate", 0), "translate")
     objects = list(_objects(document, points, options))
     if not objects:
         raise InputError("it holds no surfaces")
