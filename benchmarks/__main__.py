@@ -2,9 +2,11 @@
 
 import argparse
 
-from benchmarks import loading, startup, tracing
+from benchmarks import fields, loading, startup, tracing
 
-PARTS = {part.__name__: part for part in (tracing.los, tracing.counting, loading.loading, startup.startup)}
+PARTS = {
+    part.__name__: part for part in (tracing.los, tracing.counting, loading.loading, fields.fields, startup.startup)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(

@@ -11,9 +11,15 @@ if TYPE_CHECKING:
     from raylos.generators.cities import madrid_grid, manhattan_grid
     from raylos.generators.train import carriage
     from raylos.models.catalogue import model
+    from raylos.models.fields import los_field
+    from raylos.models.model import Model
+    from raylos.models.pathloss import path_loss
+    from raylos.models.simulation import simulate
     from raylos.readers import load
     from raylos.scene import Scene
-    from raylos.statistics.curve import LosCurve, los_curve
+    from raylos.statistics.correlation import correlation_distance
+    from raylos.statistics.curve import LosCurve, height_curves, los_curve
+    from raylos.statistics.dual import DualEnvironment
     from raylos.statistics.fitting import Fit, fit
     from raylos.statistics.maps import LosMap, los_map
     from raylos.tracing.tracer import Tracer
@@ -33,28 +39,42 @@ _HOMES = {
     "madrid_grid": "generators.cities",
     "manhattan_grid": "generators.cities",
     "model": "models.catalogue",
+    "DualEnvironment": "statistics.dual",
+    "correlation_distance": "statistics.correlation",
+    "height_curves": "statistics.curve",
+    "los_field": "models.fields",
+    "Model": "models.model",
+    "path_loss": "models.pathloss",
+    "simulate": "models.simulation",
 }
 _MODULES = ("placement",)
 
 __all__ = [
     "BackendError",
+    "DualEnvironment",
     "Fit",
     "InputError",
     "LosCurve",
     "LosMap",
+    "Model",
     "RaylosWarning",
     "Scene",
     "Tracer",
     "__version__",
     "carriage",
+    "correlation_distance",
     "fit",
+    "height_curves",
     "load",
     "los_curve",
+    "los_field",
     "los_map",
     "madrid_grid",
     "manhattan_grid",
     "model",
+    "path_loss",
     "placement",
+    "simulate",
 ]
 
 

@@ -7,7 +7,7 @@ import math
 import os
 import re
 import uuid
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -66,6 +66,14 @@ def json_text(document: Any) -> str:
 def write_json(path: Path, document: Any) -> None:
     with whole_file(path) as partial:
         partial.write_text(json_text(document), encoding="utf-8")
+
+
+def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
+    """A compressed NPZ that opens without pickle."""
+    import numpy as np
+
+    with whole_file(path) as partial, partial.open("wb") as stream:
+        np.savez_compressed(stream, allow_pickle=False, **arrays)
 
 
 def inert(text: str) -> str:

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from raylos._checks import one_of
-from raylos._files import whole_file
+from raylos._files import whole_file, write_arrays
 from raylos.errors import warn
 from raylos.readers.source import gis_module
 from raylos.scene import Scene
@@ -26,10 +26,8 @@ def write_mesh(scene: Scene, path: Path) -> None:
 
 def write_npz(found: LosMap, path: Path) -> None:
     """The map's arrays under their own names, with the CRS as WKT, or empty."""
-    arrays = {name: np.asarray(value) for name, value in vars(found).items() if name != "scene"}
-    arrays["crs"] = np.asarray("" if found.scene.crs is None else found.scene.crs.to_wkt())
-    with whole_file(path) as partial, partial.open("wb") as stream:
-        np.savez_compressed(stream, allow_pickle=False, **arrays)
+    arrays = {name: value for name, value in vars(found).items() if name != "scene"}
+    write_arrays(path, arrays | {"crs": "" if found.scene.crs is None else found.scene.crs.to_wkt()})
 
 
 def write_geotiff(found: LosMap, path: Path) -> None:

@@ -129,7 +129,9 @@ def plan_study(
             "no receiver is left outdoors; try other heights or a finer spacing, or treat it as an interior"
         )
 
-    width = round_up(max(reach / _BINS, spacing)) if bin_width is None else number(bin_width, "bin width", least=1e-9)
+    # A whole number of grid steps, or the bins would take turns at holding one row more.
+    width = spacing * max(1, round(round_up(reach / _BINS) / spacing)) if bin_width is None else bin_width
+    width = number(width, "bin width", least=1e-9)
     bins = math.ceil(reach / width - 1e-9)
     edges = bin_edges(bins, 0.0, bins * width)
     distance = one_of(distance or ("3d" if scene.interior else "2d"), "distance", ("2d", "3d"))

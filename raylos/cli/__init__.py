@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 from raylos._version import __version__
-from raylos.cli import bench, fit, generate, info, run, trace
+from raylos.cli import bench, fit, generate, info, models, run, simulate, trace
 from raylos.cli.map import draw_map
 from raylos.errors import BackendError, InputError, RaylosWarning
 
@@ -23,6 +23,8 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "trace": trace.trace,
     "map": draw_map,
     "fit": fit.fit,
+    "models": models.models,
+    "simulate": simulate.simulate,
     "generate": generate.generate,
     "info": info.info,
     "bench": bench.bench,

@@ -1,13 +1,16 @@
 """``raylos fit``: fit a user's own curve or samples."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from raylos.cli import options as opt
 from raylos.cli.output import print_facts, print_json, record
 from raylos.cli.report import print_comparison, write_fits
+
+if TYPE_CHECKING:
+    from raylos.statistics.curve import LosCurve
 
 _LONGEST_INTERIOR = 60.0
 
@@ -18,6 +21,7 @@ def fit(
     ],
     families: opt.Families = None,
     fixed: opt.Fixed = None,
+    method: opt.Method = "least-squares",
     distance: Annotated[str, typer.Option(metavar="2d|3d", help="Which distance the table holds.")] = "2d",
     bins: Annotated[int | None, typer.Option(help="How many bins to sort single samples into.")] = None,
     interior: Annotated[
@@ -34,28 +38,39 @@ def fit(
 ) -> None:
     """Fit the model families to a curve, or to single links.
 
-    It reads the curve.csv of raylos run, and the output of raylos trace.
+    It reads the curve.csv of raylos run, and the output of raylos trace. 3gpp-height needs a column
+    named height, as in heights.csv.
 
     Example: raylos fit curve.csv --family 3gpp --fix d1=18
     """
+    import numpy as np
+
     from raylos._checks import one_of
     from raylos.models.families import FAMILIES
     from raylos.readers.curves import read_curve
     from raylos.sources import file_hash
-    from raylos.statistics.comparison import compare
-    from raylos.statistics.curve import LosCurve
+    from raylos.statistics.comparison import HEIGHT_FAMILY, compare
 
     held, kind = opt.parse_settings(fixed, "--fix"), one_of(distance, "distance", ("2d", "3d"))
-    columns = read_curve(path, kind, encoding=encoding, decimal=decimal)
-    if "probability" in columns:
-        curve = LosCurve.from_probabilities(**columns, kind=kind)
-    elif "links" in columns:
-        curve = LosCurve.from_counts(**columns, kind=kind)
-    else:
-        curve = LosCurve.from_samples(**columns, bins=bins, kind=kind)
+    chosen = opt.split_names(families) or [name for name in FAMILIES if name != HEIGHT_FAMILY]
+    columns = read_curve(path, kind, with_height=HEIGHT_FAMILY in chosen, encoding=encoding, decimal=decimal)
+    heights = columns.pop("height", np.empty(0))
+    curve = _curve(columns, bins, kind)
+    by_height = {
+        h: _curve({k: v[heights == h] for k, v in columns.items()}, bins, kind) for h in np.unique(heights).tolist()
+    }
     interior = bool(curve.distance[-1] <= _LONGEST_INTERIOR) if interior is None else interior
-    chosen = opt.split_names(families) or list(FAMILIES)
-    comparison = compare(curve, chosen, interior=interior, h_ut=h_ut, h_bs=h_bs, fixed=held, seed=seed)
+    comparison = compare(
+        curve,
+        chosen,
+        interior=interior,
+        by_height=by_height,
+        h_ut=h_ut,
+        h_bs=h_bs,
+        fixed=held,
+        method=method,
+        seed=seed,
+    )
 
     inputs: dict[str, object] = {
         "file": path,
@@ -63,10 +78,17 @@ def fit(
         "distance": kind,
         "bins": curve.edges,
     }
-    inputs |= {"interior": interior, "h_ut": h_ut, "h_bs": h_bs, "families": chosen, "fixed": held, "seed": seed}
+    inputs |= {
+        "interior": interior,
+        "h_ut": h_ut,
+        "h_bs": h_bs,
+        "families": chosen,
+        "fixed": held,
+        "method": method,
+        "seed": seed,
+    }
     document = record("fit", inputs=inputs, **comparison.to_dict())
-    if out:
-        write_fits(out, comparison, document, "Data")
+    written = write_fits(out, comparison, document, "Data") if out else []
     if as_json:
         return print_json(document)
     links = "" if curve.links is None else f", {curve.links.sum():,} links"
@@ -75,4 +97,14 @@ def fit(
     )
     print_comparison(comparison)
     if out:
-        print(f"Wrote fit.json and curve.png to {out}")
+        print(f"Wrote {', '.join(written)} to {out}")
+
+
+def _curve(columns: dict[str, Any], bins: int | None, kind: str) -> "LosCurve":
+    from raylos.statistics.curve import LosCurve
+
+    if "probability" in columns:
+        return LosCurve.from_probabilities(**columns, kind=kind)
+    if "links" in columns:
+        return LosCurve.from_counts(**columns, kind=kind)
+    return LosCurve.from_samples(**columns, bins=bins, kind=kind)

@@ -31,8 +31,11 @@ TransmittersOnEarth = Annotated[
 ]
 Families = Annotated[
     list[str] | None,
-    typer.Option("--family", metavar="NAME", help="3gpp, squared, exponential or piecewise. Repeat for more."),
+    typer.Option(
+        "--family", metavar="NAME", help="3gpp, squared, exponential, piecewise or 3gpp-height. Repeat for more."
+    ),
 ]
+Method = Annotated[str, typer.Option(metavar="NAME", help="least-squares or binomial.")]
 Fixed = Annotated[list[str] | None, typer.Option("--fix", metavar="NAME=VALUE", help="Hold a parameter, as in d1=18.")]
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The table's encoding, if it is not Unicode.")]
 Decimal = Annotated[str | None, typer.Option(metavar=".|,", help="The table's decimal mark, if it is in doubt.")]

@@ -1,7 +1,9 @@
 """``raylos run``: the main job."""
 
+from functools import reduce
+from operator import add
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -9,7 +11,7 @@ from raylos._files import make_folder
 from raylos.cli import options as opt
 from raylos.cli.map import write_picture
 from raylos.cli.output import print_facts, print_json, progress, record
-from raylos.cli.report import print_comparison, write_curve, write_fits
+from raylos.cli.report import print_comparison, write_curves, write_fits
 from raylos.cli.scenes import SceneOptions, describe, given_sites, with_scene_options
 
 if TYPE_CHECKING:
@@ -41,6 +43,7 @@ def run(
     ] = None,
     families: opt.Families = None,
     fixed: opt.Fixed = None,
+    method: opt.Method = "least-squares",
     backend: opt.Backend = "auto",
     threads: opt.Threads = None,
     seed: opt.Seed = 0,
@@ -53,7 +56,7 @@ def run(
     Example: raylos run carriage --frequency 28GHz --out metro
     """
     from raylos.statistics.comparison import compare, default_families
-    from raylos.statistics.curve import los_curve
+    from raylos.statistics.curve import height_curves
     from raylos.study import plan_study
     from raylos.tracing.tracer import Tracer
 
@@ -77,20 +80,24 @@ def run(
     make_folder(out)
     links = len(study.tx) * len(study.rx)
     with progress(f"Tracing {links:,} links on {tracer.backend}", links) as advance:
-        curve = los_curve(
-            tracer,
-            study.tx,
-            study.rx,
-            bins=study.edges,
-            distance=study.distance,
-            frequency=hertz,
-            clearance=clearance,
-            progress=advance,
-        )
-    chosen = opt.split_names(families) or default_families(scene.interior)
-    h_ut = sum(study.heights) / len(study.heights)
+        rule: dict[str, Any] = {
+            "bins": study.edges,
+            "distance": study.distance,
+            "frequency": hertz,
+            "clearance": clearance,
+        }
+        by_height = height_curves(tracer, study.tx, study.rx, progress=advance, **rule)
+    chosen = opt.split_names(families) or default_families(scene.interior, len(by_height))
     comparison = compare(
-        curve, chosen, interior=scene.interior, h_ut=h_ut, h_bs=study.site_height, fixed=held, seed=seed
+        reduce(add, by_height.values()),
+        chosen,
+        interior=scene.interior,
+        by_height=by_height,
+        h_ut=sum(study.heights) / len(study.heights),
+        h_bs=study.site_height,
+        fixed=held,
+        method=method,
+        seed=seed,
     )
 
     inputs = {
@@ -105,21 +112,21 @@ def run(
         "clearance": clearance,
         "families": chosen,
         "fixed": held,
+        "method": method,
         "seed": seed,
         "backend": tracer.backend,
     }
     if scene.crs is not None:
         inputs |= {"crs": scene.crs.to_string(), "tx_lonlat": list(zip(*scene.to_lonlat(study.tx), strict=True))}
     document = record("run", inputs=inputs, **comparison.to_dict())
-    write_curve(out / "curve.csv", curve)
-    write_fits(out, comparison, document, "Traced")
+    written = write_curves(out, comparison) + write_fits(out, comparison, document, "Traced")
     _draw_map(out / "map.png", tracer, study, hertz, clearance)
     if as_json:
         return print_json(document)
-    rule = "plain" if hertz is None else f"{clearance:g} of the first Fresnel zone at {hertz / 1e9:g} GHz"
-    print_facts({"scene": f"{name}, {describe(scene)}", **study.choices, "LOS rule": f"{rule}, on {tracer.backend}"})
+    check = "plain" if hertz is None else f"{clearance:g} of the first Fresnel zone at {hertz / 1e9:g} GHz"
+    print_facts({"scene": f"{name}, {describe(scene)}", **study.choices, "LOS rule": f"{check}, on {tracer.backend}"})
     print_comparison(comparison)
-    print(f"Wrote curve.csv, fit.json, curve.png and map.png to {out}")
+    print(f"Wrote {', '.join(written)} and map.png to {out}")
 
 
 def _draw_map(path: Path, tracer: "Tracer", study: "Study", frequency: float | None, clearance: float) -> None:

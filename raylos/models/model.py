@@ -12,6 +12,7 @@ from raylos._checks import FloatArray, as_finite
 from raylos.errors import InputError, warn
 
 ANY = (0.0, math.inf)
+ROUND_LIGHT = 3e8  # the speed of light that the standards and papers compute with
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ class Model:
         range: the distances in metres for which it holds; outside them a call warns.
         h_ut, h_bs: the heights in metres of the terminal and the base station, if a call omits them.
         h_ut_range: the terminal heights for which it holds.
+        setting: what it describes, such as ``"urban"`` or ``"indoor"``.
+        same_as: the catalogue model that it repeats, at least for terminals at street level.
     """
 
     name: str
@@ -35,6 +38,8 @@ class Model:
     h_ut: float = 1.5
     h_bs: float = 25.0
     h_ut_range: tuple[float, float] = ANY
+    setting: str = "urban"
+    same_as: str | None = None
 
     def __call__(self, distance: ArrayLike, h_ut: ArrayLike | None = None, h_bs: ArrayLike | None = None) -> Any:
         """The probability of LOS, from 0 to 1."""

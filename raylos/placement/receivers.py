@@ -82,7 +82,8 @@ def facades(
         run = (np.arange(len(wall)) - (np.cumsum(counts) - counts)[wall] + (np.ceil(begins) - begins)[wall]) * step
         on_wall = start[wall] + (end - start)[wall] * (run / lengths[wall])[:, None]
         outwards = np.c_[way[wall, 1], -way[wall, 0], np.zeros(len(wall))] * standoff
-        found += [on_wall + outwards, on_wall - outwards]  # winding cannot be trusted; the indoor side is dropped
+        for side in (on_wall + outwards, on_wall - outwards):  # winding cannot be trusted; the indoor side is dropped
+            found.append(above_ground(scene, side[:, 0], side[:, 1], height))
     points = np.concatenate(found)
     points = points[np.sort(np.unique(points.round(4), axis=0, return_index=True)[1])]
     if area is not None:

@@ -1,12 +1,14 @@
 """LOS probability against distance."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 
 from raylos.models.model import Model
 from raylos.plots.figure import COLOURS, DASHES, tidy
-from raylos.statistics.comparison import Comparison
+from raylos.statistics.comparison import REFERENCES, Comparison
 from raylos.statistics.curve import LosCurve
 
 
@@ -28,7 +30,7 @@ def plot_model(axes: Any, model: Model, *, h_ut: float | None = None, h_bs: floa
 
 
 def plot_comparison(axes: Any, comparison: Comparison, *, label: str = "Traced") -> Any:
-    """A curve with its fits and the published models."""
+    """A curve with its fits, 3GPP's models and the best published one."""
     curve = comparison.curve
     plot_curve(axes, curve, label=label + ("" if curve.low is None else ", with 95% interval"))
     for fit, colour in zip(comparison.fits, COLOURS, strict=False):
@@ -37,7 +39,20 @@ def plot_comparison(axes: Any, comparison: Comparison, *, label: str = "Traced")
             for name, value in fit.params.items()
         )
         plot_model(axes, fit.model, color=colour, label=f"{fit.family}: {values}")
-    for standard, dashes in zip(comparison.standards, DASHES, strict=False):
+    shown = [s for rank, s in enumerate(comparison.standards) if rank == 0 or s.name in REFERENCES]
+    for standard, dashes in zip(shown, DASHES, strict=False):
         axes.plot(curve.distance, standard.probability, linestyle=dashes, color="0.4", linewidth=1, label=standard.name)
     axes.legend(frameon=False, fontsize=8)
+    return axes
+
+
+def plot_heights(axes: Any, curves: Mapping[float, LosCurve], model: Model | None = None) -> Any:
+    """A curve for each terminal height, with a model's line through each."""
+    for (height, curve), colour in zip(
+        curves.items(), colormaps["viridis"](np.linspace(0, 0.85, len(curves))), strict=True
+    ):
+        plot_curve(axes, curve, label=f"{height:g} m", color=colour)
+        if model:
+            plot_model(axes, model, h_ut=height, color=colour, label=None, linewidth=1)
+    axes.legend(frameon=False, fontsize=8, title="Terminal height", title_fontsize=8, markerscale=2)
     return axes

@@ -37,6 +37,16 @@ def by_residual(problem: Problem, found: Search, rng: np.random.Generator) -> Fl
     return _limits(problem, found, samples, student_95(max(degrees, 1)) / Z_95)
 
 
+def by_binomial(problem: Problem, found: Search, rng: np.random.Generator) -> FloatArray:
+    """``(2, P)`` limits from binomial draws about the fit, of fewer links if the bins scatter beyond chance."""
+    p = problem.predict(found.points[:1])[0]
+    varies = problem.links * p * (1 - p) > 1
+    pearson = (problem.links * (problem.probability - p) ** 2)[varies] / (p * (1 - p))[varies]
+    degrees = max(len(pearson) - len(problem.free), 1)
+    trials = np.ceil(problem.links / max(pearson.sum() / degrees, 1)).astype(np.int64)
+    return _limits(problem, found, rng.binomial(trials, p, (RESAMPLES, len(p))) / trials, np.ones(()))
+
+
 def _limits(problem: Problem, found: Search, samples: FloatArray, widening: FloatArray) -> FloatArray:
     """Percentiles of the refits, moved out from the best fit because small samples understate scatter."""
     best = found.points[0]

@@ -11,50 +11,60 @@ from raylos._checks import FloatArray, one_of
 from raylos.errors import InputError, RaylosWarning
 from raylos.models.catalogue import CATALOGUE
 from raylos.models.families import FAMILIES
+from raylos.models.model import Model
 from raylos.statistics.curve import LosCurve
-from raylos.statistics.fitting import Fit, fit
+from raylos.statistics.fitting import Fit, fit, group_counts
+from raylos.statistics.validation import folds, pooled_rmse
+
+FIT_FORMAT = 1
+HEIGHT_FAMILY = "3gpp-height"
+REFERENCES = ("38.901-uma", "38.901-umi", "38.901-inh-mixed", "38.901-inh-open")
 
 _CITY_FAMILIES, _INTERIOR_FAMILIES = ("3gpp", "squared", "exponential"), ("piecewise", "exponential")
-_CITY_MODELS, _INTERIOR_MODELS = (
-    ("38.901-uma", "38.901-umi"),
-    ("38.901-inh-mixed", "38.901-inh-open", "metro-carriage"),
-)
+_FLYING_TERMINAL, _FLYING_STATION, _FACTORY_CEILING = 22.5, 60.0, 5.0
 
 
 @dataclass(frozen=True)
 class Standard:
-    """A published model at a curve's distances."""
+    """A published model at a curve's distances. Its held-out error is on the parts that the fits were tested on."""
 
     name: str
     probability: FloatArray
     rmse: float
     max_error: float
+    held_out_rmse: float
     in_range: bool
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """Each list has the best first."""
+    """Each list has the best first; fits are ranked by their held-out error. The fit across heights stands apart."""
 
     curve: LosCurve
     fits: list[Fit]
     standards: list[Standard]
+    setting: dict[str, Any]
+    by_height: Mapping[float, LosCurve]
+    height_fit: Fit | None
+
+    @property
+    def all_fits(self) -> list[Fit]:
+        return self.fits + ([self.height_fit] if self.height_fit else [])
 
     def to_dict(self) -> dict[str, Any]:
         return {
+            "format": FIT_FORMAT,
+            **self.setting,
             "links": None if self.curve.links is None else self.curve.links.sum(),
             "curve_interval": self.curve.interval,
-            "best": self.fits[0].family,
-            "fits": [each.to_dict() for each in self.fits],
-            "standards": [
-                {"name": s.name, "rmse": s.rmse, "max_error": s.max_error, "in_range": s.in_range}
-                for s in self.standards
-            ],
+            "best": self.all_fits[0].family,
+            "fits": [each.to_dict() for each in self.all_fits],
+            "standards": [{k: v for k, v in vars(s).items() if k != "probability"} for s in self.standards],
         }
 
 
-def default_families(interior: bool) -> tuple[str, ...]:
-    return _INTERIOR_FAMILIES if interior else _CITY_FAMILIES
+def default_families(interior: bool, heights: int = 1) -> tuple[str, ...]:
+    return _INTERIOR_FAMILIES if interior else _CITY_FAMILIES + (HEIGHT_FAMILY,) * (heights >= 3)
 
 
 def compare(
@@ -62,31 +72,55 @@ def compare(
     families: Sequence[str],
     *,
     interior: bool,
+    by_height: Mapping[float, LosCurve] | None = None,
     h_ut: float | None = None,
     h_bs: float | None = None,
     fixed: Mapping[str, float] | None = None,
+    method: str = "least-squares",
     seed: int = 0,
 ) -> Comparison:
-    """Fit each family, holding those of ``fixed`` that it has, and score the models that suit the setting."""
+    """Fit each family, holding those of ``fixed`` that it has, and rank the published models that suit the setting."""
     parameters = {name: FAMILIES[name].parameters for name in (one_of(f, "family", FAMILIES) for f in families)}
     known = dict.fromkeys(name for names in parameters.values() for name in names)
     held = {one_of(key, "parameter to fix", known): value for key, value in (fixed or {}).items()}
-    if not parameters:
-        raise InputError("name at least one family to fit")
-    fits = [
-        fit(curve, f, fixed={k: v for k, v in held.items() if k in names}, seed=seed) for f, names in parameters.items()
-    ]
-    standards = [_score(name, curve, h_ut, h_bs) for name in (_INTERIOR_MODELS if interior else _CITY_MODELS)]
-    return Comparison(curve, sorted(fits, key=lambda f: f.rmse), sorted(standards, key=lambda s: s.rmse))
+    if HEIGHT_FAMILY in parameters and len(by_height or ()) < 2:
+        raise InputError(f"{HEIGHT_FAMILY} needs receivers at two or more heights")
+    fits = {
+        family: fit(
+            (by_height or {}) if family == HEIGHT_FAMILY else curve,
+            family,
+            fixed={name: value for name, value in held.items() if name in names},
+            method=method,
+            seed=seed,
+        )
+        for family, names in parameters.items()
+    }
+    height_fit = fits.pop(HEIGHT_FAMILY, None)
+    ranked = sorted(fits.values(), key=lambda f: (f.held_out_rmse is None, f.held_out_rmse or f.rmse))
+    standards = [_score(m, curve, h_ut, h_bs) for m in CATALOGUE.values() if _suits(m, interior, h_ut, h_bs)]
+    setting = {"setting": "indoor" if interior else "urban", "h_ut": h_ut, "h_bs": h_bs}
+    return Comparison(curve, ranked, sorted(standards, key=lambda s: s.rmse), setting, by_height or {}, height_fit)
 
 
-def _score(name: str, curve: LosCurve, h_ut: float | None, h_bs: float | None) -> Standard:
-    model, distance = CATALOGUE[name], curve.distance
+def _suits(model: Model, interior: bool, h_ut: float | None, h_bs: float | None) -> bool:
+    if model.same_as:
+        return False
+    if interior:
+        return model.setting == "indoor" or (model.setting == "factory" and (h_bs or 0) >= _FACTORY_CEILING)
+    flying = {"aerial terminal": (h_ut or 0) > _FLYING_TERMINAL, "aerial station": (h_bs or 0) >= _FLYING_STATION}
+    return model.setting in ("urban", "rural") or flying.get(model.setting, False)
+
+
+def _score(model: Model, curve: LosCurve, h_ut: float | None, h_bs: float | None) -> Standard:
+    distance, filled = curve.distance, ~np.isnan(curve.probability)
     if model.distance != curve.kind and h_ut is not None and h_bs is not None:
         sign = 1 if model.distance == "3d" else -1
         distance = np.sqrt(np.maximum(distance**2 + sign * (h_bs - h_ut) ** 2, 0))
     with warnings.catch_warnings(record=True) as complaints:
         warnings.simplefilter("always", RaylosWarning)
         predicted = model(distance, h_ut=h_ut, h_bs=h_bs)
-    errors = (predicted - curve.probability)[~np.isnan(curve.probability)]
-    return Standard(name, predicted, float(np.sqrt((errors**2).mean())), float(np.abs(errors).max()), not complaints)
+    errors = (predicted - curve.probability)[filled]
+    tested = pooled_rmse(
+        [predicted[filled] - test for _, test, _ in folds(curve.probability[filled], group_counts([curve]))]
+    )
+    return Standard(model.name, predicted, pooled_rmse([errors]), float(np.abs(errors).max()), tested, not complaints)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from raylos._checks import FloatArray, IntArray, as_finite, as_points, one_of, require_xyz, whole
 from raylos.errors import InputError, warn
+from raylos.placement.area import scene_of
 from raylos.statistics.intervals import effective_links, wilson
 
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 MAX_BINS = 100_000
 _MOST_COUNTS = 1 << 21  # groups × bins kept for resampling; beyond it, neighbours in the list are pooled
 _DEFAULT_BINS = 50
+_MOST_HEIGHTS = 200
 
 
 class LosCurve:
@@ -183,8 +185,7 @@ def los_curve(
         frequency, clearance: as for ``Tracer.los``.
         progress: called with the number of links in each batch that is done.
     """
-    if not hasattr(tracer, "_count"):
-        raise InputError(f"tracer must be a raylos.Tracer; got {type(tracer).__name__}")
+    vertices = scene_of(tracer).vertices
     kind = one_of(distance, "distance", ("2d", "3d"))
     backend = tracer._backend
     with backend.device:
@@ -204,7 +205,6 @@ def los_curve(
             progress(links)
     if not counts.any():
         warn(f"no link is from {edges[0]:g} to {edges[-1]:g} m long, so the curve is empty")
-    vertices = tracer.scene.vertices
     scene = hashlib.sha256(vertices[:: 1 + len(vertices) // 16384].tobytes()).digest()
     groups = [(scene, *site) for site in sites[::pooled].tolist()]
     return grouped_curve((edges[:-1] + edges[1:]) / 2, kind, edges, counts, groups)
@@ -226,3 +226,16 @@ def _longest(tx: FloatArray, rx: Any, kind: str) -> float:
     low, high = as_finite([rx.min(axis=0).tolist(), rx.max(axis=0).tolist()], "the bounds of rx")
     reach = np.maximum(high - tx, tx - low)[:, : 3 if kind == "3d" else 2]
     return float(np.linalg.norm(reach, axis=1).max() * (1 + 1e-12))
+
+
+def height_curves(tracer: "Tracer", tx: ArrayLike, rx: ArrayLike, **options: Any) -> dict[float, LosCurve]:
+    """A ``los_curve`` for each height of the receivers above the ground, to the centimetre, on common bins."""
+    points = as_points(rx, "rx").reshape(-1, 3)
+    heights = (points[:, 2] - scene_of(tracer).ground_height(points[:, 0], points[:, 1])).round(2)
+    levels = np.unique(heights).tolist()
+    if not 0 < len(levels) <= _MOST_HEIGHTS:
+        raise InputError(f"the receivers stand at {len(levels):,} heights; place them at from 1 to {_MOST_HEIGHTS}")
+    if np.ndim(bins := options.get("bins", _DEFAULT_BINS)) == 0:
+        kind = str(options.get("distance", "2d")).lower()
+        options["bins"] = bin_edges(bins, 0.0, _longest(as_points(tx, "tx").reshape(-1, 3), points, kind))
+    return {level: los_curve(tracer, tx, points[heights == level], **options) for level in levels}

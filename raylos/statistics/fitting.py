@@ -1,26 +1,28 @@
-"""Fitting a family of models to a curve."""
+"""Fitting a family of models to a curve, or to curves at several heights."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from raylos._checks import number, one_of, random_generator
+from raylos._checks import FloatArray, number, one_of, random_generator
 from raylos.errors import InputError, warn
 from raylos.models.families import FAMILIES, Family
 from raylos.models.model import Model
-from raylos.statistics import bootstrap
+from raylos.statistics import bootstrap, validation
 from raylos.statistics.curve import LosCurve
 from raylos.statistics.problem import Problem
+
+METHODS = ("least-squares", "binomial")
 
 
 class Fit:
     """The result of ``fit``.
 
     Attributes:
-        family: the name of the family.
+        family, method: as they were asked for.
         params: every parameter, fixed or fitted.
         fixed: the names of those that were held.
         rmse, max_error: the root-mean-square and the largest error over the bins.
@@ -28,35 +30,51 @@ class Fit:
         model: the fitted ``Model``, which stands wherever a published one can.
     """
 
-    def __init__(self, curve: LosCurve, family: Family, fixed: Mapping[str, float], seed: Any) -> None:
-        filled = ~np.isnan(curve.probability)
-        if not filled.any():
+    def __init__(
+        self,
+        curves: Sequence[LosCurve],
+        covariate: Any,
+        family: Family,
+        fixed: Mapping[str, float],
+        method: str,
+        seed: Any,
+    ) -> None:
+        distance, probability = (
+            np.concatenate([getattr(c, name) for c in curves]) for name in ("distance", "probability")
+        )
+        if not (filled := ~np.isnan(probability)).any():
             raise InputError("the curve has no links to fit")
-        self._problem = Problem(family, fixed, curve.distance[filled], curve.probability[filled])
-        self._found, self._rng = self._problem.search(), random_generator(seed)
-        self._counts: Any = None
-        if curve._counts is not None and (used := curve._counts.any(axis=(1, 2))).sum() >= bootstrap.FEWEST_GROUPS:
-            self._counts = curve._counts[used][:, filled]
+        if method == "binomial" and any(curve.links is None for curve in curves):
+            raise InputError("the binomial method needs counts of links, and this curve has only probabilities")
+        links = np.concatenate([curve.links for curve in curves]) if method == "binomial" else None
+        self._problem = Problem(family, fixed, distance, probability, covariate, links).subset(filled)
+        self._found, self._rng, self._counts = self._problem.search(), random_generator(seed), group_counts(curves)
 
-        self.family, self.fixed = family.name, tuple(fixed)
+        self.family, self.method, self.fixed = family.name, method, tuple(fixed)
         self.params = self._problem.params(self._found.points[0])
         errors = self._problem.predict(self._found.points[:1]) - self._problem.probability
         self.rmse, self.max_error = float(np.sqrt((errors**2).mean())), float(np.abs(errors).max())
         self.undetermined = self._problem.undetermined(self._found)
-        longest = float(curve.distance[-1] if curve.edges is None else curve.edges[-1])
-        self.model: Model = family.model(
-            self.params, source="fitted by raylos", distance=curve.kind, range=(0, longest)
-        )
+        longest = max(float(curve.distance[-1] if curve.edges is None else curve.edges[-1]) for curve in curves)
+        details: dict[str, Any] = {"source": "fitted by raylos", "distance": curves[0].kind, "range": (0, longest)}
+        if family.covariate == "h_ut":
+            details["h_ut_range"] = (0, float(covariate.max()))
+        elif family.covariate:
+            details["profile"] = (self._problem.distance, self._problem.covariate)
+        self.model: Model = family.model(self.params, **details)
+        if self.undetermined:
+            warn(f"the curve does not determine {', '.join(self.undetermined)} of {family.name}: {self._cause()}")
 
     @cached_property
     def intervals(self) -> dict[str, tuple[float, float]]:
         """Each parameter's 95% interval: 0 to infinity if undetermined, and one value if fixed."""
         found = {name: (value, value) for name, value in self.params.items()}
         if len(self.undetermined) < len(self._problem.free):
-            if self._counts is None:
-                limits = bootstrap.by_residual(self._problem, self._found, self._rng)
-            else:
+            if self._counts is not None:
                 limits = bootstrap.by_transmitter(self._problem, self._found, self._counts, self._rng)
+            else:
+                resample = bootstrap.by_binomial if self.method == "binomial" else bootstrap.by_residual
+                limits = resample(self._problem, self._found, self._rng)
             found |= {
                 name: (low, high) for name, (low, high) in zip(self._problem.free, limits.T.tolist(), strict=True)
             }
@@ -66,66 +84,88 @@ class Fit:
     def interval(self) -> str:
         """How ``intervals`` are found."""
         if self._counts is None:
-            return "95% bootstrap of the residuals; it takes bins as independent, which is too narrow for one site"
+            return "95% bootstrap of the bins; it takes them as independent, which is too narrow for one site"
         return f"95% bootstrap over {len(self._counts)} transmitters or groups of them"
+
+    @cached_property
+    def held_out_rmse(self) -> float | None:
+        """The RMSE on what ``held_out`` names, a fifth at a time, after fitting the rest; None if too few bins."""
+        return validation.held_out_rmse(self._problem, self._counts)
+
+    @property
+    def held_out(self) -> str:
+        """``"transmitters"`` if the curve has three or more, and else ``"bins"``."""
+        return "bins" if self._counts is None else "transmitters"
 
     def to_dict(self) -> dict[str, Any]:
         """The fit as plain values, as ``fit.json`` holds it."""
-        return {
-            "family": self.family,
-            "params": self.params,
-            "intervals": self.intervals,
-            "interval": self.interval,
-            "fixed": self.fixed,
-            "undetermined": self.undetermined,
-            "rmse": self.rmse,
-            "max_error": self.max_error,
-            "distance": self.model.distance,
-            "range": self.model.range,
-        }
+        names = "family method params intervals interval fixed undetermined rmse max_error held_out_rmse held_out"
+        found = {name: getattr(self, name) for name in names.split()}
+        found |= {"distance": self.model.distance, "range": self.model.range}
+        return found | ({"h_ut_range": self.model.h_ut_range} if self._problem.family.covariate == "h_ut" else {})
+
+    def _cause(self) -> str:
+        problem = self._problem
+        if (problem.probability == 1).all():
+            return "every link is LOS"
+        if (problem.probability == 0).all():
+            return "no link is LOS"
+        if problem.distinct <= len(problem.free):
+            return f"{problem.distinct} bins are too few for {len(problem.free)} parameters"
+        if all(name in ("d1", "d2") and self.params[name] < problem.distance.min() for name in self.undetermined):
+            return "any value near 0 fits as well"
+        return "other values fit as well"
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value:.4g}" for name, value in self.params.items())
         return f"<Fit {self.family}: {values}, rmse={self.rmse:.3g}>"
 
 
-def fit(curve: LosCurve, family: str = "3gpp", *, fixed: Mapping[str, float] | None = None, seed: Any = 0) -> Fit:
-    """The member of a family with the least squared error over the bins, found with no starting guess.
+def group_counts(curves: Sequence[LosCurve]) -> Any:
+    """``(groups, filled bins of every curve, 2)`` counts, or None if the groups are too few to resample."""
+    if any(curve._counts is None for curve in curves):
+        return None
+    places = {group: i for i, group in enumerate(dict.fromkeys(group for curve in curves for group in curve._groups))}
+    parts = []
+    for curve in curves:
+        parts.append(np.zeros((len(places), np.count_nonzero(curve.links), 2), dtype=np.int64))
+        parts[-1][[places[group] for group in curve._groups]] = curve._counts[:, curve.links > 0]
+    counts = np.concatenate(parts, axis=1)
+    counts = counts[counts.any(axis=(1, 2))]
+    return counts if len(counts) >= bootstrap.FEWEST_GROUPS else None
+
+
+def fit(
+    curve: LosCurve | Mapping[float, LosCurve],
+    family: str = "3gpp",
+    *,
+    fixed: Mapping[str, float] | None = None,
+    method: str = "least-squares",
+    seed: Any = 0,
+) -> Fit:
+    """The best member of a family, found with no starting guess.
 
     Args:
-        family: ``"3gpp"``, ``"squared"``, ``"exponential"`` or ``"piecewise"``.
+        curve: for ``"3gpp-height"``, a curve for each terminal height, as from ``height_curves``.
+        family: ``"3gpp"``, ``"squared"``, ``"exponential"``, ``"piecewise"`` or ``"3gpp-height"``.
         fixed: parameters to hold, such as ``{"d1": 18}``.
+        method: ``"least-squares"`` over the bins, unweighted, as in the papers; or ``"binomial"``
+            likelihood, in which each link counts alike.
         seed: for the resampling behind the intervals. The parameters do not depend on it.
     """
-    if not isinstance(curve, LosCurve):
-        raise InputError(f"curve must be a LosCurve, as from LosCurve.from_probabilities; got {type(curve).__name__}")
     chosen = FAMILIES[one_of(family, "family", FAMILIES)]
-    result = Fit(curve, chosen, _held(chosen, fixed or {}), seed)
-    if result.undetermined:
-        warn(f"the curve does not determine {', '.join(result.undetermined)} of {chosen.name}: {_cause(result)}")
-    return result
+    curves = list(curve.values()) if isinstance(curve, Mapping) else [curve]
+    if not curves or not all(isinstance(each, LosCurve) for each in curves):
+        raise InputError(f"curve must be a LosCurve, as from LosCurve.from_probabilities; got {type(curve).__name__}")
+    if isinstance(curve, Mapping) != bool(chosen.covariate):
+        raise InputError("3gpp-height, and no other family, is fitted to a dict of curves by terminal height")
+    if len({each.kind for each in curves}) > 1:
+        raise InputError("the curves must all have the same kind of distance")
+    heights = None
+    if isinstance(curve, Mapping):
+        heights = np.repeat([number(h, "a terminal height", least=0) for h in curve], [len(c.distance) for c in curves])
+    return Fit(curves, heights, chosen, chosen.checked(fixed or {}), one_of(method, "method", METHODS), seed)
 
 
-def _held(family: Family, fixed: Mapping[str, float]) -> dict[str, float]:
-    held = {}
-    for key, value in fixed.items():
-        name = one_of(key, f"parameter of {family.name}", family.parameters)
-        allowed = family.parameters[name]
-        most = 1.0 if allowed.limits[1] == 1.0 else None
-        held[name] = number(value, name, least=0, above=None if allowed.may_be_zero else 0, most=most)
-    if family.name == "piecewise" and held.get("d1", 0) > held.get("d2", math.inf):
-        raise InputError(f"d1 cannot lie beyond d2; got {held['d1']:g} and {held['d2']:g}")
-    return held
-
-
-def _cause(result: Fit) -> str:
-    problem = result._problem
-    if (problem.probability == 1).all():
-        return "every link is LOS"
-    if (problem.probability == 0).all():
-        return "no link is LOS"
-    if (bins := len(np.unique(problem.distance))) <= len(problem.free):
-        return f"{bins} bins are too few for {len(problem.free)} parameters"
-    if all(result.params[name] < problem.distance[0] for name in result.undetermined):
-        return "any value near 0 fits as well"
-    return "other values fit as well"
+def fit_with_covariate(curve: LosCurve, family: Family, covariate: FloatArray) -> Fit:
+    return Fit([curve], covariate, family, {}, METHODS[0], 0)

@@ -7,6 +7,7 @@ distances, so a carriage and a county are the same problem.
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from raylos.statistics.solver import Residuals, costs, descend
 
 _SEARCH_POINTS = 1500
 _MOST_BREAKS = 128
+_SURPRISE = 1e-7  # keeps the likelihood finite where a model says 0 or 1 and a link disagrees
 _FIRST_TRIES, _FIRST_DESCENTS = 4096, 48
 
 
@@ -25,6 +27,12 @@ class Problem:
     fixed: Mapping[str, float]
     distance: FloatArray
     probability: FloatArray
+    covariate: Any = None
+    links: Any = None  # in each bin, for binomial likelihood; None for least squares
+
+    @property
+    def distinct(self) -> int:
+        return len(np.unique(self.distance + 1j * (0 if self.covariate is None else self.covariate)))
 
     @cached_property
     def free(self) -> list[str]:
@@ -37,8 +45,9 @@ class Problem:
     def predict(self, points: FloatArray) -> FloatArray:
         """``(K, N)`` probabilities for ``(K, P)`` unknowns."""
         values = dict(zip(self.free, np.exp(points).T[:, :, None], strict=True))
+        covariates = () if self.covariate is None else (self.covariate,)
         with np.errstate(over="ignore", invalid="ignore"):
-            predicted = self.family.formula(self.distance, **self.fixed, **values)
+            predicted = self.family.formula(self.distance, *covariates, **self.fixed, **values)
         return np.broadcast_to(predicted, (len(points), len(self.distance)))
 
     def residuals(self, samples: FloatArray | None = None) -> Residuals:
@@ -46,17 +55,27 @@ class Problem:
 
         def errors(points: FloatArray, problems: IntArray) -> FloatArray:
             if samples is None:
-                return self.predict(points) - self.probability
-            return np.where(np.isnan(samples[problems]), 0.0, self.predict(points) - samples[problems])
+                return self._errors(self.predict(points), self.probability)
+            return np.where(np.isnan(samples[problems]), 0.0, self._errors(self.predict(points), samples[problems]))
 
         return errors
+
+    def _errors(self, predicted: FloatArray, seen: FloatArray) -> FloatArray:
+        """Differences, or signed roots of the deviance, whose squares sum to the negative log likelihood."""
+        if self.links is None:
+            return predicted - seen
+        from scipy.special import kl_div
+
+        p, seen = (_SURPRISE + values * (1 - 2 * _SURPRISE) for values in (predicted, seen))
+        deviance = np.maximum(kl_div(seen, p) + kl_div(1 - seen, 1 - p), 0)
+        return np.sign(p - seen) * np.sqrt(deviance * self.links / self.links.mean())
 
     def box(self, which: str) -> FloatArray:
         """``(2, P)``: the ``"search"`` range or the ``"limits"`` of the unknowns."""
         longest = max(self.distance.max(), 1e-6)
         span = np.array([self.distance[self.distance > 0].min(initial=longest), longest])
         ranges = [self.family.parameters[name] for name in self.free]
-        return np.log([np.array(getattr(r, which)) * (span if r.is_length else 1) for r in ranges]).reshape(-1, 2).T
+        return np.log([np.array(getattr(r, which)) * np.sort(span**r.power) for r in ranges]).reshape(-1, 2).T
 
     def regions(self) -> FloatArray:
         """``(2, M, P)`` limits of the regions within which the error has no jump.
@@ -104,8 +123,9 @@ class Problem:
             found = Search(*descend(self.residuals(), found.points, found.limits), found.limits)
         return found.best(len(found.cost))
 
-    def subset(self, rows: slice) -> "Problem":
-        return replace(self, distance=self.distance[rows], probability=self.probability[rows])
+    def subset(self, rows: Any) -> "Problem":
+        columns = {name: getattr(self, name) for name in ("distance", "probability", "covariate", "links")}
+        return replace(self, **{name: column[rows] for name, column in columns.items() if column is not None})
 
     def _explore(self, limits: FloatArray, rng: np.random.Generator) -> "Search":
         """Try many random points in each region, and descend from the best few."""
@@ -134,7 +154,7 @@ class Problem:
     def undetermined(self, found: "Search") -> tuple[str, ...]:
         """The parameters that can move by half as much again while the others keep the fit as good."""
         unknowns = len(self.free)
-        if len(np.unique(self.distance)) <= unknowns or np.ptp(self.probability) == 0 == self.probability[0] % 1:
+        if self.distinct <= unknowns or np.ptp(self.probability) == 0 == self.probability[0] % 1:
             return tuple(self.free)
         moved = np.repeat(np.arange(unknowns), 2)
         rows = np.arange(len(moved))
