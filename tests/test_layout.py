@@ -20,6 +20,7 @@ MAY_IMPORT = {
     "statistics": GEOMETRY | {"placement", "tracing", "models"},
     "study": {"placement", "tracing", "statistics"},
     "plots": {"placement", "statistics", "models"},
+    "papers": {"placement", "plots", "models"},
     "bench": GEOMETRY | {"generators", "placement", "tracing"},
 }
 
@@ -36,6 +37,14 @@ def imported_parts(path):
 def test_a_part_imports_only_what_lies_upstream(part):
     files = [*ROOT.glob(f"{part}/**/*.py"), *ROOT.glob(f"{part}.py")]
     assert {name for file in files for name in imported_parts(file)} <= MAY_IMPORT[part] | BASE | {part}
+
+
+def test_the_papers_use_the_public_api_alone():
+    for file in ROOT.glob("papers/*.py"):
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Attribute) and getattr(node.value, "id", "") != "self":
+                assert not node.attr.startswith("_"), f"{file.name}:{node.lineno}"
+        assert not set(imported_parts(file)) & BASE
 
 
 @pytest.mark.parametrize(

@@ -42,7 +42,7 @@ def print_facts(facts: Mapping[str, object]) -> None:
         print(f"{name[:1].upper() + name[1:]:<{width}}" + printable(value).replace("\n", "\n" + " " * width))
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], align: str) -> None:
+def print_table(header: Sequence[str], rows: Iterable[Iterable[object]], align: str) -> None:
     """``align`` has ``<`` or ``>`` for each column. Nothing is wrapped or cut."""
     lines = [list(header), *([printable(cell) for cell in row] for row in rows)]
     widths = [max(len(line[i]) for line in lines) for i in range(len(header))]

@@ -12,9 +12,9 @@ from raylos.statistics.comparison import REFERENCES, Comparison
 from raylos.statistics.curve import LosCurve
 
 
-def plot_curve(axes: Any, curve: LosCurve, *, label: str = "Traced", color: str = "0.1") -> Any:
+def plot_curve(axes: Any, curve: LosCurve, *, label: str = "Traced", color: Any = "0.1", band: bool = True) -> Any:
     """A curve's points, and its interval as a band."""
-    if curve.low is not None:
+    if band and curve.low is not None:
         axes.fill_between(curve.distance, curve.low, curve.high, color=color, alpha=0.13, linewidth=0)
     axes.plot(curve.distance, curve.probability, "o", markersize=2.2, color=color, label=label, zorder=3)
     axes.set(xlim=(0, curve.distance[-1] if curve.edges is None else curve.edges[-1]), ylim=(0, 1.02))

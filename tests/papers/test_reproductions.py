@@ -1,0 +1,77 @@
+"""The quick form of each reproduction, held to the paper's claims."""
+
+import json
+from pathlib import Path
+
+import pytest
+from matplotlib.image import imread
+
+
+@pytest.fixture
+def reproduce(cli):
+    def run(paper, *options):
+        document = json.loads(cli("reproduce", paper, "--quick", "--json", "--out", "out", *options).out)
+        assert document == json.loads(Path("out/results.json").read_text())
+        pictures = list(Path("out").glob("*.png"))
+        assert pictures and all(imread(picture).std() > 0.05 for picture in pictures)
+        for q in document["quantities"]:
+            assert set(q) == {"name", "published", "reproduced", "low", "high"}
+            assert q["low"] is None or q["low"] <= q["reproduced"] <= q["high"]
+        return {q["name"]: q["reproduced"] for q in document["quantities"]}, document
+
+    return run
+
+
+def test_metro_carriage_ranks_its_own_model_first_and_needs_the_fresnel_check(reproduce):
+    ours, document = reproduce("metro-carriage")
+    assert [ours[name] for name in "ABC"] == pytest.approx([6.7, 2.4, 0.36], rel=0.2)
+    assert ours["mse_new"] < ours["mse_itu"] < ours["mse_winner_a1"] < ours["mse_winner_b3"]
+    assert next(row for row in document["tables"][0]["rows"] if row[0].startswith("plain"))[2] > 10
+
+
+def test_height_dependence_holds_for_macros_and_not_for_micros(reproduce):
+    ours, _ = reproduce("height-dependence")
+    assert max(ours["rmse_uma_ground"], ours["rmse_umi"]) < 0.08
+    assert ours["rmse_uma_high_compensated"] < ours["rmse_uma_high"] / 2
+    assert ours["rmse_micro_top_to_ground"] < 0.03
+
+
+def test_nyu_on_real_footprints(reproduce, data):
+    ours, document = reproduce("nyu-path-loss", "--buildings", data / "nyu_washington_square_2017.geojson")
+    assert "Coles" in document["inputs"]["COL and KAU"]
+    assert ours["d1"] == pytest.approx(27, rel=0.2)
+    assert ours["rmse"] < 0.11
+
+
+def test_nyu_labels_its_stand_in_and_prints_the_published_values(cli):
+    printed = cli("reproduce", "nyu-path-loss", "--quick").out
+    assert "STAND-IN" in printed
+    assert [line.split()[1] for line in printed.splitlines() if line.startswith(("d1 ", "d2 "))] == ["27", "71"]
+
+
+@pytest.mark.parametrize("real", [False, True])
+def test_dual_environment_halves_the_error_at_open_sites(reproduce, request, real):
+    options = ("--buildings", request.getfixturevalue("data") / "manhattan_south_2017.geojson") if real else ()
+    ours, _ = reproduce("dual-environment", *options)
+    assert len(ours) == 12
+    for case in ("case1", "case2"):
+        assert 2 * ours[f"{case}_dual"] < ours[f"{case}_fitted"] < ours[f"{case}_default"]
+
+
+def test_spatial_consistency_keeps_the_probability(reproduce):
+    ours, _ = reproduce("spatial-consistency")
+    assert [ours["d1"], ours["d2"]] == pytest.approx([18, 36], rel=0.05)
+    assert ours["changes_per_100_m_consistent"] < ours["changes_per_100_m_independent"] / 10
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["metro-carrage"], "Did you mean 'metro-carriage'"),
+        (["metro-carriage", "--buildings", "madrid"], "makes its own scene"),
+        (["dual-environment", "--buildings", "madrid"], "must span over"),
+        (["nyu-path-loss", "--buildings", "absent.geojson"], "no such file"),
+    ],
+)
+def test_bad_requests_are_explained(cli, words, message):
+    assert message in cli("reproduce", *words, code=2).err
