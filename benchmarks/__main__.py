@@ -2,10 +2,11 @@
 
 import argparse
 
-from benchmarks import fields, loading, startup, tracing
+from benchmarks import datasets, fields, loading, startup, tracing
 
 PARTS = {
-    part.__name__: part for part in (tracing.los, tracing.counting, loading.loading, fields.fields, startup.startup)
+    part.__name__: part
+    for part in (tracing.los, tracing.counting, loading.loading, fields.fields, datasets.datasets, startup.startup)
 }
 
 if __name__ == "__main__":

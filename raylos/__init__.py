@@ -8,6 +8,9 @@ from raylos.errors import BackendError, InputError, RaylosWarning
 
 if TYPE_CHECKING:
     from raylos import placement
+    from raylos.campaigns.dataset import Dataset, open_dataset
+    from raylos.campaigns.estimate import estimate_dataset
+    from raylos.campaigns.make import make_dataset
     from raylos.generators.cities import madrid_grid, manhattan_grid
     from raylos.generators.train import carriage
     from raylos.models.catalogue import model
@@ -46,11 +49,16 @@ _HOMES = {
     "Model": "models.model",
     "path_loss": "models.pathloss",
     "simulate": "models.simulation",
+    "Dataset": "campaigns.dataset",
+    "open_dataset": "campaigns.dataset",
+    "estimate_dataset": "campaigns.estimate",
+    "make_dataset": "campaigns.make",
 }
 _MODULES = ("placement",)
 
 __all__ = [
     "BackendError",
+    "Dataset",
     "DualEnvironment",
     "Fit",
     "InputError",
@@ -63,6 +71,7 @@ __all__ = [
     "__version__",
     "carriage",
     "correlation_distance",
+    "estimate_dataset",
     "fit",
     "height_curves",
     "load",
@@ -70,8 +79,10 @@ __all__ = [
     "los_field",
     "los_map",
     "madrid_grid",
+    "make_dataset",
     "manhattan_grid",
     "model",
+    "open_dataset",
     "path_loss",
     "placement",
     "simulate",

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -16,6 +17,8 @@ BoolArray = NDArray[np.bool_]
 
 SPEED_OF_LIGHT = 299_792_458.0
 MAX_COORDINATE = 1e12
+
+_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 
 
 def as_floats(value: ArrayLike, name: str) -> FloatArray:
@@ -125,6 +128,16 @@ def wavelength(frequency: Any) -> float:
     if hertz < 1e4:
         raise InputError(f"frequency is in hertz, and {hertz:g} Hz is no radio link; for GHz write {hertz:g}e9")
     return SPEED_OF_LIGHT / hertz
+
+
+def parse_frequency(text: str) -> float:
+    """Hertz from ``28GHz``, ``28 ghz`` or ``28e9``."""
+    found = re.fullmatch(r"\s*([+-]?(?:\d+(?:\.\d*|,\d\d?)?|\.\d+)(?:e[+-]?\d+)?)\s*([kmgt]?)(?:hz)?\s*", text.lower())
+    if not found:
+        raise InputError(f"the frequency {text!r} is not understood; write it as 28GHz or 28e9")
+    hertz = float(f"{float(found[1].replace(',', '.')) * _PREFIXES[found[2]]:.15g}")
+    wavelength(hertz)
+    return hertz
 
 
 def random_generator(seed: Any) -> np.random.Generator:

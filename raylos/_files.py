@@ -17,6 +17,13 @@ PARTIAL_PREFIX = ".partial-"
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 
 
+class WriteError(InputError):
+    """Its arguments are the path and the system's reason."""
+
+    def __str__(self) -> str:
+        return "{}: cannot write it: {}".format(*self.args)
+
+
 @contextlib.contextmanager
 def whole_file(path: Path) -> Iterator[Path]:
     """Yield a hidden path to write; it replaces ``path`` only if the block ends well."""
@@ -32,7 +39,7 @@ def whole_file(path: Path) -> Iterator[Path]:
             os.fsync(written.fileno())
         partial.replace(target)
     except OSError as error:
-        raise InputError(f"{path}: cannot write it: {error.strerror or error}") from None
+        raise WriteError(path, error.strerror or str(error)) from None
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()

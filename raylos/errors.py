@@ -1,7 +1,10 @@
 """The errors and the warning that raylos raises."""
 
+import contextlib
 import sys
 import warnings
+from collections.abc import Iterator
+from contextvars import ContextVar
 from types import FrameType
 
 
@@ -17,8 +20,25 @@ class RaylosWarning(UserWarning):
     """An answer was given, but it rests on something the caller should know."""
 
 
+_collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
+
+
+@contextlib.contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather this thread's warnings instead of issuing them. ``warnings.catch_warnings`` is unsafe with threads."""
+    messages: list[str] = []
+    token = _collector.set(messages)
+    try:
+        yield messages
+    finally:
+        _collector.reset(token)
+
+
 def warn(message: str) -> None:
     """Issue a ``RaylosWarning`` that points at the first caller outside the package."""
+    if (messages := _collector.get()) is not None:
+        messages += [message] * (message not in messages)
+        return
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "raylos":

@@ -11,10 +11,12 @@ from raylos.readers.source import gis_module
 from raylos.scene import Scene
 from raylos.statistics.maps import LosMap
 
+MESH_KINDS = ("glb", "obj", "ply", "stl")
+
 
 def write_mesh(scene: Scene, path: Path) -> None:
     """Write metres, with y up in GLB as that format demands, and z up in the rest."""
-    kind = one_of(path.suffix, "mesh suffix", (".glb", ".obj", ".ply", ".stl"))[1:]
+    kind = one_of(path.suffix, "mesh suffix", [f".{kind}" for kind in MESH_KINDS])[1:]
     mesh = scene.to_trimesh()
     if kind == "glb":
         mesh.vertices = scene.vertices[:, [0, 2, 1]] * (1, 1, -1)

@@ -14,6 +14,7 @@ from raylos._checks import FloatArray, as_points, number, one_of
 from raylos.errors import InputError, warn
 from raylos.placement.area import above_ground, as_heights, cell_centres
 from raylos.placement.transmitters import NoSiteError
+from raylos.scene import Scene
 from raylos.statistics.curve import bin_edges
 from raylos.tracing.tracer import Tracer
 
@@ -56,13 +57,15 @@ def round_up(value: float) -> float:
     return next(step * power for step in (1, 2, 2.5, 5, 10) if step * power >= value * (1 - 1e-9))
 
 
-def choose_sites(tracer: Tracer, count: int | None, kind: str | None, seed: int) -> tuple[FloatArray, str]:
+def choose_sites(
+    tracer: Tracer, count: int | None, kind: str | None, seed: int, area: ArrayLike | None = None
+) -> tuple[FloatArray, str]:
     """Sites, and what they are. Bare terrain has no roofs, so it gets masts on open ground."""
     if kind is None and not tracer.scene.interior:
         with contextlib.suppress(NoSiteError):
-            return placement.sites(tracer, count, kind="roof", seed=seed), "roof sites"
+            return placement.sites(tracer, count, kind="roof", area=area, seed=seed), "roof sites"
     kind = kind or ("ceiling" if tracer.scene.interior else "street")
-    return placement.sites(tracer, count, kind=kind, seed=seed), f"{kind} sites"
+    return placement.sites(tracer, count, kind=kind, area=area, seed=seed), f"{kind} sites"
 
 
 def default_range(tracer: Tracer, tx: FloatArray) -> float:
@@ -75,6 +78,25 @@ def default_range(tracer: Tracer, tx: FloatArray) -> float:
     reach = farthest if outside > _CITY_RANGE / 2 else min(_CITY_RANGE, max(0.8 * farthest, 10.0))
     step = round_up(reach / 20)
     return step * math.ceil(reach / step)
+
+
+def default_heights(scene: Scene) -> list[float]:
+    return [0.6, 1.5] if scene.interior and "ceiling" in scene.sites else [1.5]
+
+
+def default_spacing(scene: Scene, area: FloatArray, levels: int) -> float:
+    surface = float(np.ptp(area, axis=0).prod())
+    return round_up(max(math.sqrt(surface * levels / _RECEIVERS), 0.05 if scene.interior else 0.1))
+
+
+def default_bins(reach: float, spacing: float | None, width: float | None) -> FloatArray:
+    if width is None:
+        width = round_up(reach / _BINS)
+        if spacing:  # a whole number of grid steps, or the bins would take turns at holding one row more
+            width = spacing * max(1, round(width / spacing))
+    width = number(width, "bin width", least=1e-9)
+    bins = math.ceil(reach / width - 1e-9)
+    return bin_edges(bins, 0.0, bins * width)
 
 
 def covered_area(tracer: Tracer, tx: FloatArray, reach: float) -> FloatArray:
@@ -111,13 +133,11 @@ def plan_study(
     else:
         tx, how = as_points(tx, "tx").reshape(-1, 3), "given"
     above = tx[:, 2] - scene.ground_height(tx[:, 0], tx[:, 1])
-    levels = as_heights(heights or ((0.6, 1.5) if scene.interior and "ceiling" in scene.sites else 1.5)).tolist()
+    levels = as_heights(heights or default_heights(scene)).tolist()
     reach = default_range(tracer, tx) if reach is None else number(reach, "range", least=1e-3, most=1e7)
     area = covered_area(tracer, tx, reach)
     surface = float(np.ptp(area, axis=0).prod())
-    if spacing is None:
-        spacing = round_up(max(math.sqrt(surface * len(levels) / _RECEIVERS), 0.05 if scene.interior else 0.1))
-    spacing = number(spacing, "spacing", least=1e-9)
+    spacing = default_spacing(scene, area, len(levels)) if spacing is None else number(spacing, "spacing", least=1e-9)
 
     if layout == "drop":
         count = math.ceil(surface / spacing**2) * len(levels)
@@ -129,11 +149,7 @@ def plan_study(
             "no receiver is left outdoors; try other heights or a finer spacing, or treat it as an interior"
         )
 
-    # A whole number of grid steps, or the bins would take turns at holding one row more.
-    width = spacing * max(1, round(round_up(reach / _BINS) / spacing)) if bin_width is None else bin_width
-    width = number(width, "bin width", least=1e-9)
-    bins = math.ceil(reach / width - 1e-9)
-    edges = bin_edges(bins, 0.0, bins * width)
+    edges = default_bins(reach, spacing, bin_width)
     distance = one_of(distance or ("3d" if scene.interior else "2d"), "distance", ("2d", "3d"))
     where = {
         "grid": f"on a {spacing:g} m grid",
@@ -145,6 +161,6 @@ def plan_study(
         "transmitters": f"{len(tx)} {how}, {span} m above the {'floor' if scene.interior else 'ground'}",
         "receivers": f"{len(rx):,} {where[layout]}, at {' and '.join(f'{h:g}' for h in levels)} m"
         + ("" if scene.interior else ", outdoors"),
-        "bins": f"{bins} of {width:g} m, by {distance.upper()} distance to {edges[-1]:g} m",
+        "bins": f"{len(edges) - 1} of {edges[1]:g} m, by {distance.upper()} distance to {edges[-1]:g} m",
     }
     return Study(tx, rx, area, levels, spacing, edges, distance, max(float(above.mean()), 0.0), choices)

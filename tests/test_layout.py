@@ -20,6 +20,9 @@ MAY_IMPORT = {
     "statistics": GEOMETRY | {"placement", "tracing", "models"},
     "study": {"placement", "tracing", "statistics"},
     "plots": {"placement", "statistics", "models"},
+    "results": {"statistics", "plots"},
+    "campaigns": {"generators", "readers", "placement", "tracing", "statistics", "models"}
+    | {"sources", "study", "export", "results"},
     "papers": {"placement", "plots", "models"},
     "bench": GEOMETRY | {"generators", "placement", "tracing"},
 }

@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 from raylos._version import __version__
-from raylos.cli import bench, fit, generate, info, models, reproduce, run, simulate, trace
+from raylos.cli import bench, dataset, fit, generate, info, models, reproduce, run, simulate, trace
 from raylos.cli.map import draw_map
 from raylos.errors import BackendError, InputError, RaylosWarning
 
@@ -27,6 +27,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "simulate": simulate.simulate,
     "generate": generate.generate,
     "info": info.info,
+    "dataset": dataset.dataset,
     "reproduce": reproduce.reproduce,
     "bench": bench.bench,
 }

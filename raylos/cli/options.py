@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 from collections.abc import Sequence
 from typing import Annotated, Any
 
@@ -43,21 +42,11 @@ Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A generator's parameter, as in passengers=200.")
 ]
 
-_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
-
 
 def parse_frequency(text: str | None) -> float | None:
-    """Hertz from ``28GHz``, ``28 ghz`` or ``28e9``."""
-    from raylos._checks import wavelength
+    from raylos import _checks
 
-    if text is None:
-        return None
-    found = re.fullmatch(r"\s*([+-]?(?:\d+(?:\.\d*|,\d\d?)?|\.\d+)(?:e[+-]?\d+)?)\s*([kmgt]?)(?:hz)?\s*", text.lower())
-    if not found:
-        raise InputError(f"the frequency {text!r} is not understood; write it as 28GHz or 28e9")
-    hertz = float(f"{float(found[1].replace(',', '.')) * _PREFIXES[found[2]]:.15g}")
-    wavelength(hertz)
-    return hertz
+    return None if text is None else _checks.parse_frequency(text)
 
 
 def parse_numbers(text: str, option: str, form: str | None = None) -> list[float]:

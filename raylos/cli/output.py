@@ -55,7 +55,7 @@ def print_table(header: Sequence[str], rows: Iterable[Iterable[object]], align: 
 
 
 @contextlib.contextmanager
-def progress(description: str, total: float) -> Iterator[Callable[[int], None]]:
+def progress(description: str, total: float) -> Iterator[Callable[[float], None]]:
     """Yield a function that advances a bar, or that prints each tenth when stderr is not a terminal."""
     if sys.stderr.isatty():
         from rich.console import Console
@@ -65,11 +65,11 @@ def progress(description: str, total: float) -> Iterator[Callable[[int], None]]:
             task = bar.add_task(description, total=total)
             yield lambda amount: bar.advance(task, amount)
         return
-    done = 0
+    done = 0.0
 
-    def advance(amount: int) -> None:
+    def advance(amount: float) -> None:
         nonlocal done
-        if 10 * (done + amount) // total > 10 * done // total and done + amount < total:
+        if 10 * (done + amount) // total > 10 * done // total and done + amount < total * (1 - 1e-9):
             note(f"  {(done + amount) / total:.0%}")
         done += amount
 

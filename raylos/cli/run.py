@@ -11,8 +11,9 @@ from raylos._files import make_folder
 from raylos.cli import options as opt
 from raylos.cli.map import write_picture
 from raylos.cli.output import print_facts, print_json, progress, record
-from raylos.cli.report import print_comparison, write_curves, write_fits
+from raylos.cli.report import print_comparison
 from raylos.cli.scenes import SceneOptions, describe, given_sites, with_scene_options
+from raylos.results import write_curves, write_fits
 
 if TYPE_CHECKING:
     from raylos.study import Study
@@ -119,7 +120,7 @@ def run(
     if scene.crs is not None:
         inputs |= {"crs": scene.crs.to_string(), "tx_lonlat": list(zip(*scene.to_lonlat(study.tx), strict=True))}
     document = record("run", inputs=inputs, **comparison.to_dict())
-    written = write_curves(out, comparison) + write_fits(out, comparison, document, "Traced")
+    written = write_curves(out, by_height) + write_fits(out, comparison, document, "Traced")
     _draw_map(out / "map.png", tracer, study, hertz, clearance)
     if as_json:
         return print_json(document)

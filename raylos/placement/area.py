@@ -39,10 +39,15 @@ def rectangle(scene: Scene, area: ArrayLike | None) -> FloatArray:
     return scene.area if area is None else as_rectangle(area)
 
 
+def cell_counts(corners: FloatArray, spacing: float) -> FloatArray:
+    """How many square cells fit along x and y."""
+    return np.maximum(np.floor((corners[1] - corners[0]) / spacing + 1e-9), 1)
+
+
 def cell_centres(corners: FloatArray, spacing: float, layers: int = 1) -> tuple[FloatArray, FloatArray]:
     """x and y of square cells centred in a rectangle, so that none lies on its edge."""
     spacing = number(spacing, "spacing", least=1e-9)
-    counts = np.maximum(np.floor((corners[1] - corners[0]) / spacing + 1e-9), 1)
+    counts = cell_counts(corners, spacing)
     limit_points(counts.prod() * layers, "Use a wider spacing or a smaller area")
     x, y = (corners[:, axis].mean() + spacing * (np.arange(n) - (n - 1) / 2) for axis, n in enumerate(counts))
     return x, y

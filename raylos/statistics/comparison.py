@@ -1,6 +1,5 @@
 """Fits and published models against one curve."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from raylos._checks import FloatArray, one_of
-from raylos.errors import InputError, RaylosWarning
+from raylos.errors import InputError, collected_warnings
 from raylos.models.catalogue import CATALOGUE
 from raylos.models.families import FAMILIES
 from raylos.models.model import Model
@@ -116,8 +115,7 @@ def _score(model: Model, curve: LosCurve, h_ut: float | None, h_bs: float | None
     if model.distance != curve.kind and h_ut is not None and h_bs is not None:
         sign = 1 if model.distance == "3d" else -1
         distance = np.sqrt(np.maximum(distance**2 + sign * (h_bs - h_ut) ** 2, 0))
-    with warnings.catch_warnings(record=True) as complaints:
-        warnings.simplefilter("always", RaylosWarning)
+    with collected_warnings() as complaints:
         predicted = model(distance, h_ut=h_ut, h_bs=h_bs)
     errors = (predicted - curve.probability)[filled]
     tested = pooled_rmse(

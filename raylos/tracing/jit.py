@@ -10,6 +10,7 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 
 # numba checks only a kernel's own file for changes, so an edit to a function that it
 # inlines would leave stale machine code. Naming the cache after every source prevents that.
@@ -36,9 +37,11 @@ class Kernel:
         """The machine code, compiled or loaded if this is the first call."""
         if not self._ready:
             kinds = (_general(numba.typeof(arg), output) for arg, output in zip(args, self._is_output, strict=True))
-            self._dispatcher.compile(tuple(kinds))
-            self._dispatcher.disable_compile()
-            self._ready = True
+            with global_compiler_lock:
+                if not self._ready:  # another thread may have held the lock for the same kernel
+                    self._dispatcher.compile(tuple(kinds))
+                    self._dispatcher.disable_compile()
+                    self._ready = True
         return self._dispatcher
 
     def __call__(self, *args: Any) -> Any:

@@ -1,0 +1,98 @@
+"""The task that threads and Dask workers run alike: write one part, and hand back its receipt."""
+
+import shutil
+import time
+import uuid
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from raylos._files import whole_file, write_arrays
+from raylos._version import __version__
+from raylos.campaigns import rasters, tables
+from raylos.campaigns.campaign import Campaign
+from raylos.campaigns.folder import describe_files
+from raylos.campaigns.realisation import Realisation
+from raylos.campaigns.recent import REALISATIONS, TRACERS
+from raylos.errors import InputError, collected_warnings
+from raylos.export import write_mesh
+
+_WIDEST_IN_FLOAT32 = 1e4
+
+
+class Task(NamedTuple):
+    """``ticket`` is a file in the folder of unfinished parts, which exists while this task's run owns that folder."""
+
+    campaign: Campaign
+    ticket: Path
+    realisation: int
+    part: int
+
+
+def run_task(task: Task, neighbours: int) -> dict[str, Any]:
+    """``neighbours`` is how many tasks this process runs at once."""
+    start, campaign = time.perf_counter(), task.campaign
+    if campaign.version != __version__:
+        raise InputError(f"a worker has raylos {__version__}, and this run needs {campaign.version}")
+    _require_ticket(task)
+    TRACERS.size = REALISATIONS.size = neighbours + 2
+    scratch = task.ticket.with_name(f"scratch-{uuid.uuid4().hex}")
+    try:
+        with collected_warnings() as messages:
+            key = (task.ticket, task.realisation)
+            threads = -(-neighbours // campaign.spec.realisations)  # few scenes may mean few tasks for many cores
+            world = REALISATIONS.get(key, lambda: Realisation(campaign, task.realisation, threads))
+            links = write_part(world, task.part, scratch)
+        files = describe_files(scratch, scratch.rglob("*"))
+        _require_ticket(task)
+        for name in files:
+            (scratch / name).replace(task.ticket.parent / name)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+    receipt = {"realisation": task.realisation, "part": task.part, "layout": world.layout, "links": links}
+    receipt |= {"files": files, "warnings": messages, "backend": world.tracer.backend}
+    receipt |= {"seconds": round(time.perf_counter() - start, 3)}
+    return receipt | ({"description": world.describe()} if task.part == 0 else {})
+
+
+def _require_ticket(task: Task) -> None:
+    if not task.ticket.exists():
+        raise InputError(
+            f"a worker cannot see this run in {task.ticket.parent.parent}; "
+            "all workers must share that folder, at the same path"
+        )
+
+
+def write_part(world: Realisation, part: int, folder: Path) -> int:
+    """Return how many links it traced to rows, or counted."""
+    campaign, sites = world.campaign, world.transmitters(part)
+    if part >= world.link_parts:
+        write_rasters(world, sites, folder)
+        return 0
+    if part == 0:
+        write_scene(world, folder)
+    receivers, name = world.receivers(world.band(part)), f"r{world.number:06d}-p{part:07d}.parquet"
+    counts = list(tables.count_batches(world, sites, receivers))
+    with whole_file(folder / "counts" / name) as path:
+        tables.write_table(path, tables.count_schema(campaign), counts)
+    if not campaign.spec["output"]["links"]:
+        return sum(int(batch["links"].sum()) for batch in counts)
+    with whole_file(folder / "links" / name) as path:
+        batches = tables.link_batches(world, sites, world.band(part), receivers)
+        return tables.write_table(path, tables.link_schema(campaign), batches)
+
+
+def write_rasters(world: Realisation, sites: range, folder: Path) -> None:
+    for site, arrays in zip(sites, rasters.los_rasters(world, sites), strict=True):
+        write_arrays(folder / "rasters" / f"r{world.number:06d}-tx{site:06d}.npz", arrays)
+
+
+def write_scene(world: Realisation, folder: Path) -> None:
+    scene, output, stem = world.tracer.scene, world.campaign.spec["output"], f"r{world.number:06d}"
+    if output["rasters"]:
+        write_arrays(folder / "rasters" / f"{stem}-scene.npz", rasters.scene_raster(world))
+    if kind := output["meshes"]:
+        if kind is True:
+            kind = "glb" if np.abs(scene.bounds).max() < _WIDEST_IN_FLOAT32 else "obj"
+        write_mesh(scene, folder / "meshes" / f"{stem}.{kind}")

@@ -1,0 +1,21 @@
+import tomllib
+
+import pytest
+
+import raylos
+from raylos.campaigns import realisation, tables
+from tests.campaigns.specs import LONG
+
+
+@pytest.fixture
+def small_parts(monkeypatch):
+    """Cut even a small campaign into many bands and groups."""
+    monkeypatch.setattr(realisation, "BAND", 2500)
+    monkeypatch.setattr(tables, "BAND", 2500)
+    monkeypatch.setattr(realisation, "_ROWS_PER_PART", 5000)
+
+
+@pytest.fixture(scope="session")
+def long_run(tmp_path_factory):
+    """The folder of ``LONG``, made in one go on one thread."""
+    return raylos.make_dataset(tomllib.loads(LONG), tmp_path_factory.mktemp("long"), workers=1).path
