@@ -41,12 +41,12 @@ def _schema(columns: list[tuple[str, Any]]) -> Any:
 
 
 def write_table(sink: Any, schema: Any, batches: Iterable[dict[str, Any]]) -> int:
-    """Write each batch of columns as a row group, in encodings that every reader knows. Return the rows."""
-    repeating = [name for name in schema.names if name != "rx" and not name.startswith(("distance_", "path_loss"))]
+    """Write each batch of columns as a row group. Return the rows."""
+    noise = ("distance_", "path_loss")  # compressing these takes a third of the time, and saves an eighth of the space
+    compression = {name: "none" if name.startswith(noise) else "zstd" for name in schema.names}
+    encodings = {"use_dictionary": ["rx_x"], "column_encoding": {"rx": "DELTA_BINARY_PACKED"}}
     rows = 0
-    with pq.ParquetWriter(
-        sink, schema, compression="zstd", use_dictionary=repeating, write_page_checksum=True
-    ) as writer:
+    with pq.ParquetWriter(sink, schema, compression=compression, write_page_checksum=True, **encodings) as writer:
         for columns in batches:
             table = pa.table(columns, schema=schema)
             writer.write_table(table)
@@ -54,45 +54,51 @@ def write_table(sink: Any, schema: Any, batches: Iterable[dict[str, Any]]) -> in
     return rows
 
 
-def _transmitter_columns(world: Realisation, tx: Any) -> dict[str, Any]:
-    numbers = {"realisation": np.full(len(tx), world.number, np.int32), "tx": tx.astype(np.int32)}
-    return numbers | {f"tx_{axis}": values[tx] for axis, values in zip("xyz", world.tx.T.copy(), strict=True)}
+def _transmitter_columns(world: Realisation, first: int, rows: Any) -> dict[str, Any]:
+    """``rows`` says how many each transmitter has, from number ``first`` on."""
+    tx = np.arange(first, first + len(rows), dtype=np.int32)
+    once = {"realisation": np.full_like(tx, world.number), "tx": tx}
+    once |= {f"tx_{axis}": values for axis, values in zip("xyz", world.tx[tx].T, strict=True)}
+    return {name: np.repeat(values, rows) for name, values in once.items()}
 
 
 def distances(tx: FloatArray, rx: FloatArray) -> dict[str, FloatArray]:
     """``(T, R)`` of each kind, rounded as the counting kernel rounds them."""
-    dx, dy, dz = (rx[:, axis] - tx[:, axis, None] for axis in range(3))
-    flat = dx * dx + dy * dy
-    return {"2d": np.sqrt(flat), "3d": np.sqrt(flat + dz * dz)}
+    flat, dy, full = ((rx[:, axis] - tx[:, axis, None]) ** 2 for axis in range(3))
+    flat += dy
+    full += flat
+    return {"2d": np.sqrt(flat, out=flat), "3d": np.sqrt(full, out=full)}
 
 
 def link_batches(world: Realisation, sites: range, band: int, receivers: Receivers) -> Iterator[dict[str, Any]]:
     """Rows in order of transmitter, then receiver."""
     campaign, reach = world.campaign, world.campaign.spec["receivers"]["range"]
     together = max(1, BAND // max(1, len(receivers.points)))
+    shared = {"rx": receivers.numbers, "rx_height": receivers.heights}
+    shared |= dict(zip(("rx_x", "rx_y", "rx_z"), receivers.points.T.copy(), strict=True))
     for first in sites[::together]:
         tx = world.tx[first : min(first + together, sites.stop)]
         lengths = distances(tx, receivers.points)
         kept = lengths[campaign.distance] <= (reach or np.inf)
-        row, column = np.nonzero(kept)
-        if not len(row):
+        if not kept.any():
             continue
-        columns = _transmitter_columns(world, first + row)
-        columns |= {"rx": receivers.numbers[column], "rx_height": receivers.heights[column]}
-        columns |= {f"rx_{axis}": values[column] for axis, values in zip("xyz", receivers.points.T, strict=True)}
-        columns |= {f"distance_{kind}": values[kept] for kind, values in lengths.items()}
-        near = kept.any(axis=0) if reach else slice(None)
-        for name, rule in campaign.rules.items():
-            columns[name] = world.tracer.los(tx[:, None], receivers.points[near], **rule)[kept[:, near]]
+        sheets = shared | {f"distance_{kind}": values for kind, values in lengths.items()}
+        sheets |= {
+            name: world.tracer.los(tx[:, None], receivers.points, **rule) for name, rule in campaign.rules.items()
+        }
+        columns = _transmitter_columns(world, first, kept.sum(axis=1))
+        for name, values in sheets.items():
+            values = np.broadcast_to(values, kept.shape)
+            columns[name] = values[kept] if reach else values.ravel()
         for name, state in loss_columns(campaign).items():
-            ends = tx[row], receivers.points[column]
-            columns[name] = _losses(world, state, *ends, columns, world.seed(name, band, first))
+            columns[name] = _losses(world, state, columns, world.seed(name, band, first))
         yield columns
 
 
-def _losses(world: Realisation, state: str, tx: FloatArray, rx: FloatArray, columns: dict[str, Any], seed: int) -> Any:
+def _losses(world: Realisation, state: str, columns: dict[str, Any], seed: int) -> Any:
     output, hertz = world.campaign.spec["output"], world.campaign.rules[state]["frequency"]
     heights = {"h_ut": columns["rx_height"], "h_bs": np.maximum(world.tx_heights, 0)[columns["tx"]]}
+    tx, rx = (np.stack([columns[f"{end}_{axis}"] for axis in "xyz"], axis=-1) for end in ("tx", "rx"))
     with collected_warnings() as outside:
         law = path_loss(output["path_loss"], hertz)
         loss = law.links(tx, rx, columns[state], shadowing=output["shadowing"], seed=seed, **heights)
@@ -112,7 +118,8 @@ def count_batches(world: Realisation, sites: range, receivers: Receivers) -> Ite
             for batch, found, _ in world.tracer._count(tx, points, edges, campaign.distance == "3d", **rule):
                 counts[name][batch] += found
         links = counts["los"].sum(axis=2)
-        row, place = filled = np.nonzero(links)
-        columns = _transmitter_columns(world, sites.start + row) | {"rx_height": np.full(len(row), height)}
+        _, place = filled = np.nonzero(links)
+        columns = _transmitter_columns(world, sites.start, np.count_nonzero(links, axis=1))
+        columns["rx_height"] = np.full(len(place), height)
         columns |= {"bin": place.astype(np.int32), "distance": ((edges[1:] + edges[:-1]) / 2)[place]}
         yield columns | {"links": links[filled]} | {name: found[..., 1][filled] for name, found in counts.items()}

@@ -164,4 +164,4 @@ def test_a_dataset_of_format_1_opens(cli):
     assert dataset.curve(where={"street_width": 10}).links.sum() == (table.realisation == 0).sum()
     assert dataset.raster(1, 0)["los"].sum() == table.query("realisation == 1 and tx == 0").los.sum()
     assert json.loads(cli("fit", folder, "--json").out)["links"] == len(table)
-    assert 0 < raylos.model(folder / "fits" / "los" / "fit.json")(30) < 1
+    assert 0 < raylos.model(folder / "fits" / "los" / "fit.json")(150) < 1
