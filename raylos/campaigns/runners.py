@@ -10,6 +10,7 @@ from typing import Any, Protocol
 
 from raylos._checks import whole
 from raylos.campaigns.folder import Receipt
+from raylos.campaigns.heap import reusing_memory
 from raylos.campaigns.parts import Task, run_task
 from raylos.errors import BackendError, InputError
 from raylos.tracing.work import usable_cores
@@ -85,7 +86,8 @@ def _connect(address: str) -> Any:
 def _on_worker(task: Task) -> Receipt:
     from distributed import get_worker
 
-    return run_task(task, get_worker().state.nthreads)
+    with reusing_memory():
+        return run_task(task, get_worker().state.nthreads)
 
 
 class _Cluster:
