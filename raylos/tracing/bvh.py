@@ -1,8 +1,8 @@
 """A wide bounding volume hierarchy in float32, about a local origin.
 
 A node is eight rows of ``width`` values: the low x, y, z and high x, y, z of each child's box,
-then each child's number (a node, or ``~leaf``), then padding. A leaf is twelve rows: the three
-corners and the unit normal of up to ``width`` triangles, the first repeated in spare lanes.
+then each child's number (a node, or ``~leaf``), then their order from far to near for each of
+eight compass sectors. A leaf is twelve rows: the three corners and the unit normal of up to ``width`` triangles, the first repeated in spare lanes.
 """
 
 from typing import Any, NamedTuple
@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 from raylos._checks import FloatArray, IntArray
 from raylos.scene import Scene
 from raylos.tracing.jit import kernel, step, subroutine
-from raylos.tracing.native import Pointer, aligned_empty, as_int32, on_stack
-from raylos.tracing.simd import WIDTH, Lanes, lane, lesser, load, splat, store
+from raylos.tracing.native import Pointer, aligned_empty, as_int32, count_bits, on_stack
+from raylos.tracing.simd import WIDTH, Lanes, bits, lane, lesser, load, splat, store
 
 Float32Array = NDArray[np.float32]
 
-LOW, HIGH, CHILD, NODE_ROWS = 0, 3, 6, 8
+LOW, HIGH, CHILD, ORDER, NODE_ROWS = 0, 3, 6, 7, 8
 CORNER_A, CORNER_B, CORNER_C, NORMAL, LEAF_ROWS = 0, 3, 6, 9, 12
 
 END_TOLERANCE = 1e-3
@@ -27,7 +27,7 @@ _MARGIN_PER_METRE = 2.0**-21  # four float32 steps
 # Below this depth nodes are split evenly, which ends within 16 more levels at any width.
 _SAH_DEPTH = 32
 MAX_DEPTH = _SAH_DEPTH + 16
-STACK_SIZE = MAX_DEPTH * WIDTH
+STACK_SIZE = (MAX_DEPTH + 2) * WIDTH  # with room for a few hints, and for a whole vector to be stored
 
 _BINS = 16
 _BIN_FLOATS, _BIN_COUNTS, _TASK_SIZE = 3 * _BINS * WIDTH, 3 * _BINS, 4 * STACK_SIZE
@@ -206,6 +206,27 @@ def _divide(
     return count
 
 
+@step
+def sector_of(x: float, y: float) -> int:
+    return (x < 0) + 2 * (y < 0) + 4 * (abs(x) < abs(y))
+
+
+@subroutine
+def _write_orders(bounds: Pointer, count: int, width: int, links: Pointer, at: int) -> None:
+    """In the form that ``simd.reorder`` reads."""
+    depths = on_stack(WIDTH, np.float32)
+    for sector in range(8):
+        x, y = (0.4, 1.0) if sector & 4 else (1.0, 0.4)
+        x, y = -x if sector & 1 else x, -y if sector & 2 else y
+        for child in range(WIDTH):
+            box = load(bounds, child * WIDTH)
+            middle = x * (lane(box, LOW) - lane(box, HIGH)) + y * (lane(box, LOW + 1) - lane(box, HIGH + 1))
+            depths[child] = middle if child < count else -np.inf
+        for child in range(width):
+            further, level = bits(load(depths, 0) > depths[child]), bits(load(depths, 0) >= depths[child])
+            links[at + count_bits(further | level & ((1 << child) - 1))] |= child << 3 * sector
+
+
 @kernel()
 def _grow(
     boxes: Float32Array, faces: NDArray[np.int32], width: int, padding: float
@@ -230,7 +251,7 @@ def _grow(
                 low, high = bounds[child * WIDTH + LOW + axis], -bounds[child * WIDTH + HIGH + axis]
                 nodes[base + (LOW + axis) * width + child] = low - padding if child < count else np.inf
                 nodes[base + (HIGH + axis) * width + child] = high + padding if child < count else -np.inf
-            links[base + CHILD * width + child] = links[base + (CHILD + 1) * width + child] = 0
+            links[base + CHILD * width + child] = links[base + ORDER * width + child] = 0
             if child >= count:
                 continue
             if ends[child] - starts[child] <= width:
@@ -242,6 +263,7 @@ def _grow(
                 tasks[4 * waiting + 1], tasks[4 * waiting + 2] = starts[child], ends[child]
                 tasks[4 * waiting + 3] = depth + 1
                 node_count, waiting = node_count + 1, waiting + 1
+        _write_orders(bounds, count, width, links, base + ORDER * width)
     return nodes[: node_count * NODE_ROWS * width], spans[:leaf_count], deepest
 
 

@@ -14,7 +14,7 @@ from raylos.tracing.bvh import build_tree
 from raylos.tracing.packets import Engine
 from raylos.tracing.shadow import trace_depths
 from raylos.tracing.sheets import sheets
-from raylos.tracing.sweep import trace_plain, trace_zones
+from raylos.tracing.sweep import trace_links
 
 _NO_DETOURS = np.empty((0, 0))
 
@@ -27,7 +27,7 @@ class CpuBackend:
         self.threads = threads or work.usable_cores()
         self.tree = build_tree(scene)
         self.engine = Engine(0, 0)
-        self.traced = 0  # links that no shortcut settled, for benchmarks
+        self.traced = 0  # links that no tile settled, for benchmarks
 
     def points(self, value: Any, name: str) -> FloatArray:
         return as_floats(value, name)
@@ -38,16 +38,13 @@ class CpuBackend:
     def los(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...], detour: float) -> BoolArray:
         los = np.zeros(shape, dtype=bool)
         for starts, ends, marks in sheets(tx, rx, los):
-            if not self._plain(starts, ends, marks):
-                raise BadPointError
-            if detour:
-                work.run(trace_zones, marks.shape, self.threads, self.tree, starts, ends, marks, detour, _NO_DETOURS)
+            self._trace(starts, ends, marks, detour, _NO_DETOURS)
         return los
 
     def detours(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...], limit: float) -> FloatArray:
         detours = np.zeros(shape)
-        for starts, ends, marks, out in sheets(tx, rx, self.los(tx, rx, shape, 0.0), detours):
-            work.run(trace_zones, marks.shape, self.threads, self.tree, starts, ends, marks, limit, out)
+        for starts, ends, marks, out in sheets(tx, rx, np.zeros(shape, dtype=bool), detours):
+            self._trace(starts, ends, marks, limit, out)
         return detours
 
     def shadow_depths(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...]) -> FloatArray:
@@ -61,8 +58,9 @@ class CpuBackend:
         _, counts = work.run(count_links, los.shape, self.threads, tx, rx, los, edges, bin_guide(edges), float(in_3d))
         return np.sum(counts, axis=0)
 
-    def _plain(self, starts: FloatArray, ends: FloatArray, los: BoolArray) -> bool:
-        """Apply the plain rule to one sheet; false if a point is not finite."""
-        control, _ = work.run(trace_plain, los.shape, self.threads, self.tree, self.engine, starts, ends, los)
+    def _trace(self, starts: FloatArray, ends: FloatArray, los: BoolArray, limit: float, detours: FloatArray) -> None:
+        arguments = self.tree, self.engine, starts, ends, los, limit, detours
+        control, _ = work.run(trace_links, los.shape, self.threads, *arguments)
         self.traced += control[work.TRACED]
-        return not control[work.BAD_POINT]
+        if control[work.BAD_POINT]:
+            raise BadPointError

@@ -11,6 +11,7 @@ import numpy as np
 from raylos._checks import MAX_COORDINATE, BoolArray, FloatArray
 from raylos.errors import BackendError, warn
 from raylos.scene import Scene
+from raylos.tracing.backend import BadPointError
 from raylos.tracing.bvh import LEAF_ROWS, Float32Array, Tree
 from raylos.tracing.cpu import CpuBackend
 from raylos.tracing.growth import grow_triangles
@@ -132,20 +133,21 @@ class EmbreexBackend(CpuBackend):
         if len(corners):
             mesh_construction.TriangleMesh(self._scene, corners)
 
-    def _plain(self, starts: FloatArray, ends: FloatArray, los: BoolArray) -> bool:
+    def _trace(self, starts: FloatArray, ends: FloatArray, los: BoolArray, limit: float, detours: FloatArray) -> None:
+        if limit:
+            return super()._trace(starts, ends, los, limit, detours)
         for row in range(len(los)):
             for first in range(0, los.shape[1], self._BATCH):
                 part = (row, slice(first, first + self._BATCH))
                 a, b = starts[part] - self.tree.origin, ends[part] - self.tree.origin
                 extent = np.maximum(np.abs(a), np.abs(b)).max(axis=1)
                 if not (extent <= 2 * MAX_COORDINATE).all():
-                    return False
+                    raise BadPointError
                 lengths = np.ones(len(a), dtype=np.float32)
                 hits = self._scene.run(a.astype(np.float32), (b - a).astype(np.float32), lengths, "OCCLUDED")
                 unsure = (hits != -1) | (extent > 2 * self.tree.reach)
                 settled = np.zeros((1, unsure.sum()), dtype=bool)
                 if settled.size:
-                    super()._plain(starts[part][unsure][None], ends[part][unsure][None], settled)
+                    super()._trace(starts[part][unsure][None], ends[part][unsure][None], settled, limit, detours)
                 los[part] = True
                 los[part][unsure] = settled[0]
-        return True

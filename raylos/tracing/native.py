@@ -45,6 +45,18 @@ def address_of(_: Any, array: Any) -> Any:
 
 
 @intrinsic
+def line_in(_: Any, array: Any) -> Any:
+    """A pointer to the first cache line that starts in an array."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data, word = context.make_array(array)(context, builder, args[0]).data, cgutils.intp_t
+        skip = builder.and_(builder.neg(builder.ptrtoint(data, word)), word(CACHE_LINE - 1))
+        return builder.bitcast(builder.gep(builder.bitcast(data, cgutils.voidptr_t), [skip]), data.type)
+
+    return types.CPointer(array.dtype)(array), lower
+
+
+@intrinsic
 def as_int32(_: Any, memory: Any) -> Any:
     """The same memory, from a pointer or a contiguous array, read as int32."""
 
@@ -60,6 +72,11 @@ def as_int32(_: Any, memory: Any) -> Any:
 def lowest_bit(_: Any, value: Any) -> Any:
     """The index of the lowest set bit of a non-zero integer."""
     return types.int64(types.int64), lambda context, builder, signature, args: builder.cttz(args[0], ir.IntType(1)(1))
+
+
+@intrinsic
+def count_bits(_: Any, value: Any) -> Any:
+    return types.int64(types.int64), lambda context, builder, signature, args: builder.ctpop(args[0])
 
 
 @intrinsic

@@ -1,14 +1,14 @@
-"""The plain rule: does a link meet a triangle? Every CPU answer is settled by ``crossed_triangle``."""
+"""The plain rule: does a link meet a triangle? Every CPU answer is settled by ``crossed_triangles``."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from raylos.tracing.bvh import CORNER_A, CORNER_B, CORNER_C, LEAF_ROWS, NORMAL, STACK_SIZE, Tree
+from raylos.tracing.bvh import CORNER_A, CORNER_B, CORNER_C, LEAF_ROWS, NORMAL, STACK_SIZE, Tree, sector_of
 from raylos.tracing.jit import step, subroutine
-from raylos.tracing.native import float32, lowest_bit, on_stack
-from raylos.tracing.simd import WIDTH, Lanes, bits, greater, lane, lesser, load
-from raylos.tracing.slabs import child_of, line_slabs, slab_test
+from raylos.tracing.native import as_int32, float32, lowest_bit, on_stack
+from raylos.tracing.simd import WIDTH, Lanes, bits, greater, lesser, load
+from raylos.tracing.slabs import line_slabs, push_children, slab_test
 from raylos.tracing.vectors import Vector, along, dot, leaf_vectors, minus
 
 CLEAR = -1  # in place of a triangle's number
@@ -80,11 +80,13 @@ def make_segment(a: Vector, b: Vector) -> Segment:
     low, high = (a, b) if starts_lower(a, b) else (b, a)
     d = minus(high, low)
     length = np.sqrt(dot(d, d))
-    if abs(d[0]) >= max(abs(d[1]), abs(d[2])):
-        return Segment(low, high, length, 1, 2, 0, (low[1], low[2], low[0]), d[1] / d[0], d[2] / d[0])
-    if abs(d[1]) >= abs(d[2]):
-        return Segment(low, high, length, 2, 0, 1, (low[2], low[0], low[1]), d[2] / d[1], d[0] / d[1])
-    return Segment(low, high, length, 0, 1, 2, low, d[0] / d[2], d[1] / d[2])
+    on_x, on_y = abs(d[0]) >= max(abs(d[1]), abs(d[2])), abs(d[1]) >= abs(d[2])
+    w = (1 - on_x) * (2 - on_y)  # by arithmetic: a branch here would be mispredicted
+    u, v = (w + 1) % 3, (w + 2) % 3
+    parts = on_stack(6, np.float32)
+    parts[0], parts[1], parts[2], parts[3], parts[4], parts[5] = d + low
+    low_uvw = parts[3 + u], parts[3 + v], parts[3 + w]
+    return Segment(low, high, length, u, v, w, low_uvw, parts[u] / parts[w], parts[v] / parts[w])
 
 
 @step
@@ -98,8 +100,8 @@ def _project(tree: Tree, leaf: int, corner: int, segment: Segment) -> tuple[Lane
 
 
 @step
-def crossed_triangle(tree: Tree, leaf: int, segment: Segment) -> int:
-    """The number of a triangle in ``leaf`` that blocks the segment, or ``CLEAR``."""
+def crossed_triangles(tree: Tree, leaf: int, segment: Segment) -> int:
+    """A bit for each triangle in ``leaf`` that blocks the segment."""
     # Triangles that share an edge compute the same two products for it, so the link falls
     # on one side of the edge or on it, never between them. Fusing these would break that.
     ax, ay = _project(tree, leaf, CORNER_A, segment)
@@ -108,44 +110,29 @@ def crossed_triangle(tree: Tree, leaf: int, segment: Segment) -> int:
     ab, bc, ca = ax * by - ay * bx, bx * cy - by * cx, cx * ay - cy * ax
     least, most = lesser(ab, lesser(bc, ca)), greater(ab, greater(bc, ca))
     inside = bits(((least >= 0) & (most > 0)) | ((most <= 0) & (least < 0)))
-    if not inside:
-        return CLEAR
     normal, corner = leaf_vectors(tree, leaf, NORMAL), leaf_vectors(tree, leaf, CORNER_A)
     low, high = dot(normal, minus(segment.low, corner)), dot(normal, minus(segment.high, corner))
     nearer = lesser(abs(low), abs(high))
     # An end within rounding of the plane is on it, however shallow the angle.
     between = (low * high < 0) & (nearer > tree.margin)
-    hits = inside & bits(between & (nearer * segment.length > abs(low - high) * tree.tolerance))
-    return leaf * WIDTH + lowest_bit(hits) if hits else CLEAR
+    return inside & bits(between & (nearer * segment.length > abs(low - high) * tree.tolerance))
 
 
 @subroutine
 def find_blocker(tree: Tree, a: Vector, b: Vector) -> int:
     """A triangle that blocks the link, sought from ``a`` outwards, or ``CLEAR``. The ends are float32."""
-    segment = make_segment(a, b)
-    slabs = line_slabs(a, minus(b, a), float32(0))
-    stack = on_stack(STACK_SIZE, np.int32)
-    waiting, node = 0, 0
-    while True:
-        if node >= 0:
-            hits, enters = slab_test(tree, node, slabs, float32(0), float32(1))
-            if hits:
-                nearest = lowest_bit(hits)
-                hits &= hits - 1
-                while hits:
-                    other = lowest_bit(hits)
-                    hits &= hits - 1
-                    if lane(enters, other) < lane(enters, nearest):
-                        nearest, other = other, nearest
-                    stack[waiting] = child_of(tree, node, other)
-                    waiting += 1
-                node = child_of(tree, node, nearest)
-                continue
-        else:
-            blocker = crossed_triangle(tree, ~node, segment)
-            if blocker != CLEAR:
-                return blocker
-        if not waiting:
-            return CLEAR
+    segment, direction = make_segment(a, b), minus(b, a)
+    slabs, sector = line_slabs(a, direction, float32(0)), sector_of(direction[0], direction[1])
+    stack = on_stack(STACK_SIZE, np.float32)
+    stack[0], waiting = 0, 1
+    while waiting:
         waiting -= 1
-        node = stack[waiting]
+        node = as_int32(stack)[waiting]
+        if node >= 0:
+            overlaps = slab_test(tree, node, slabs, float32(0), float32(1))
+            waiting = push_children(tree, node, overlaps, sector, stack, waiting)
+            continue
+        crossed = crossed_triangles(tree, ~node, segment)
+        if crossed:
+            return ~node * WIDTH + lowest_bit(crossed)
+    return CLEAR

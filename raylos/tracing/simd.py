@@ -15,6 +15,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 8
+ALL_LANES = (1 << WIDTH) - 1
 
 Lanes = Any  # what kernels annotate a vector with
 
@@ -131,21 +132,54 @@ def bits(_: Any, mask: Any) -> Any:
     )
 
 
-@intrinsic
-def truncate(_: Any, a: Any) -> Any:
-    """Each lane without its fraction; for values that fit an int32."""
-    return _lanes(a), _lowering(lambda builder, a: builder.sitofp(builder.fptosi(a, _INTEGERS), _FLOATS))
+def _permuted(context: Any, builder: Any, a: Any, order: Any) -> Any:
+    """Lane i takes the lane that the lowest three bits of ``order[i]`` name."""
+    if "+avx2" in context.codegen().magic_tuple()[2]:
+        kind = ir.FunctionType(_FLOATS, [_FLOATS, _INTEGERS])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx2.permps"), [a, order])
+    result = _FLOATS(None)
+    for i in map(_I32, range(WIDTH)):
+        source = builder.and_(builder.extract_element(order, i), _I32(WIDTH - 1))
+        result = builder.insert_element(result, builder.extract_element(a, source), i)
+    return result
 
 
 @intrinsic
-def rough_log2(_: Any, a: Any) -> Any:
-    """log2 of positive lanes, read from their bits: exact at powers of two, straight between."""
+def reorder(_: Any, a: Any, orders: Any, which: Any) -> Any:
+    """Permute by one of the orders that are packed in the bits of ``orders``, three bits to a lane for each."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        shift = builder.insert_element(_INTEGERS(None), builder.mul(args[2], _I32(3)), _I32(0))
+        shifts = builder.shuffle_vector(shift, shift, _INTEGERS(None))
+        return _permuted(context, builder, args[0], builder.lshr(builder.bitcast(args[1], _INTEGERS), shifts))
+
+    return _lanes(a, orders, types.int32), lower
+
+
+@intrinsic
+def compress(_: Any, a: Any, kept: Any) -> Any:
+    """The lanes whose bits are set in ``kept``, moved to the front."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        orders = [sorted(range(WIDTH), key=lambda i: not mask >> i & 1) for mask in range(1 << WIDTH)]
+        table = context.insert_const_bytes(builder.module, bytes(i for order in orders for i in order), "orders")
+        order = builder.gep(builder.bitcast(table, ir.VectorType(ir.IntType(8), WIDTH).as_pointer()), [args[1]])
+        return _permuted(context, builder, args[0], builder.zext(builder.load(order, align=1), _INTEGERS))
+
+    return _lanes(a, types.int64), lower
+
+
+@intrinsic
+def least(_: Any, a: Any) -> Any:
+    """The smallest lane."""
 
     def emit(builder: Any, a: Any) -> Any:
-        raw = builder.sitofp(builder.bitcast(a, _INTEGERS), _FLOATS)
-        return builder.fsub(builder.fmul(raw, _FLOATS([2.0**-23] * WIDTH)), _FLOATS([127.0] * WIDTH))
+        for gap in (4, 2, 1):
+            b = builder.shuffle_vector(a, a, _INTEGERS([i ^ gap for i in range(WIDTH)]))
+            a = builder.select(builder.fcmp_ordered("<", a, b), a, b)
+        return builder.extract_element(a, _I32(0))
 
-    return _lanes(a), _lowering(emit)
+    return types.float32(a), _lowering(emit)
 
 
 @intrinsic
@@ -166,18 +200,6 @@ def load(_: Any, memory: Any, offset: Any) -> Any:
         return builder.load(_element(context, builder, memory, *args), align=4)
 
     return _lanes(memory, types.intp), lower
-
-
-@intrinsic
-def load_halves(_: Any, memory: Any, first: Any, second: Any) -> Any:
-    """Four float32 from each of two offsets."""
-
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        half = ir.VectorType(ir.FloatType(), WIDTH // 2)
-        a, b = (builder.load(_element(context, builder, memory, args[0], at, half), align=4) for at in args[1:])
-        return builder.shuffle_vector(a, b, _INTEGERS(list(range(WIDTH))))
-
-    return _lanes(memory, types.intp, types.intp), lower
 
 
 @intrinsic

@@ -2,10 +2,10 @@
 
 from typing import Any, NamedTuple
 
-from raylos.tracing.bvh import CHILD, HIGH, LOW, NODE_ROWS, Tree
+from raylos.tracing.bvh import CHILD, HIGH, LOW, NODE_ROWS, ORDER, Tree
 from raylos.tracing.jit import step
-from raylos.tracing.native import as_int32, float32
-from raylos.tracing.simd import WIDTH, Lanes, bits, fma, greater, lesser, load
+from raylos.tracing.native import Pointer, count_bits, float32
+from raylos.tracing.simd import WIDTH, Lanes, bits, compress, fma, greater, lesser, load, reorder, store
 from raylos.tracing.vectors import Vector
 
 
@@ -47,16 +47,23 @@ def _crossings(tree: Tree, base: int, slab: Slab) -> tuple[Lanes, Lanes]:
 
 
 @step
-def slab_test(tree: Tree, node: int, slabs: Any, first: float, last: float) -> tuple[int, Lanes]:
-    """A bit for each child that the line meets for t in ``[first, last]``, and the t where it enters."""
+def slab_test(tree: Tree, node: int, slabs: Any, first: float, last: float) -> Lanes:
+    """How long the line is in each child's box for t in ``[first, last]``; negative if it misses."""
     base = node * NODE_ROWS * WIDTH
     near_x, far_x = _crossings(tree, base, slabs[0])
     near_y, far_y = _crossings(tree, base, slabs[1])
     near_z, far_z = _crossings(tree, base, slabs[2])
-    enters = greater(greater(near_x, near_y), greater(near_z, first))
-    return bits(enters <= lesser(lesser(far_x, far_y), lesser(far_z, last))), enters
+    return lesser(lesser(far_x, far_y), lesser(far_z, last)) - greater(greater(near_x, near_y), greater(near_z, first))
 
 
 @step
-def child_of(tree: Tree, node: int, slot: int) -> int:
-    return as_int32(tree.nodes)[(node * NODE_ROWS + CHILD) * WIDTH + slot]
+def push_children(tree: Tree, node: int, overlaps: Lanes, sector: int, stack: Pointer, waiting: int) -> int:
+    """Stack the children that are met, the nearest on top, with no branch. Return how many now wait.
+
+    The stack is float32 memory that holds the bits of int32.
+    """
+    base = node * NODE_ROWS * WIDTH
+    orders = load(tree.nodes, base + ORDER * WIDTH)
+    met = bits(reorder(overlaps, orders, sector) >= 0)
+    store(stack, waiting, compress(reorder(load(tree.nodes, base + CHILD * WIDTH), orders, sector), met))
+    return waiting + count_bits(met)

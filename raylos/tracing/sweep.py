@@ -1,224 +1,189 @@
-"""The CPU kernels that run over a sheet of links: ``starts`` and ``ends`` of shape ``(rows, columns, 3)``."""
+"""The CPU kernel, which runs over a sheet of links: ``starts`` and ``ends`` of shape ``(rows, columns, 3)``.
+
+Links from one transmitter are sorted into tiles and settled a tile at a time. What a tile leaves
+unsettled, and links that share no end, wait in a queue and are traced alone.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from raylos._checks import MAX_COORDINATE, BoolArray, FloatArray, IntArray
-from raylos.tracing.blockers import (
-    CELLS,
-    SHADOW_FLOATS,
-    SHADOWS,
-    Table,
-    clear_table,
-    direction_cells,
-    remember,
-    shadow_holds,
-    shadow_in_cell,
-)
+from raylos._checks import BoolArray, FloatArray, IntArray
+from raylos.tracing import buckets
+from raylos.tracing.buckets import BLOCK, BLOCK_FLOATS, BUCKET_FLOATS, LARGEST, MOST_BUCKETS
 from raylos.tracing.bvh import Tree
 from raylos.tracing.fresnel import least_detour
 from raylos.tracing.jit import kernel, step, subroutine
-from raylos.tracing.native import Pointer, address_of, atomic_add, float32, lowest_bit, on_stack
-from raylos.tracing.packets import PACKET, PACKET_FLOATS, Engine, put_link, settle
-from raylos.tracing.segment import CLEAR, largest_part, near_scene, starts_lower
-from raylos.tracing.simd import WIDTH, bits, load, store
+from raylos.tracing.native import Pointer, atomic_add, float32, line_in, on_stack
+from raylos.tracing.occlusion import clear_links
+from raylos.tracing.packets import PACKET, PACKET_FLOATS, Engine, link_in, put_link, trace_packet, verdict
+from raylos.tracing.segment import largest_part, near_scene, to_float32
+from raylos.tracing.shaft import COLUMN, HINT_INTS, HINTS, TILE, TILE_FLOATS, VALUE
+from raylos.tracing.simd import WIDTH
+from raylos.tracing.stream import STREAM, STREAM_FLOATS, add_link, is_clear, trace_stream
 from raylos.tracing.vectors import Vector, local_point
 from raylos.tracing.work import TRACED, claim, refuse, stopped
+from raylos.tracing.zones import FAILED, find_detours
 
-_BLOCK = 256
-_X, _Y, _Z, _CELL, _BLOCK_FLOATS = (_BLOCK * row for row in range(5))
-_QUEUE_SIZE = PACKET + WIDTH
-FEWEST_FOR_TABLE = 2048
-_LARGEST = 4 * MAX_COORDINATE
+FEWEST_FOR_TILES = 1024
+_QUEUE_FLOATS = STREAM + TILE + WIDTH
 
-# Remembering a blocker costs about as much as tracing. Proofs earn credit and remembering
-# spends it, so the table stops learning in a scene whose triangles are too small to repay it.
-_FIRST_CREDIT = 4096
+
+class Job(NamedTuple):
+    """With a ``limit``, clear links get the Fresnel test: their least detours go to ``detours``, if that has room."""
+
+    control: IntArray
+    tree: Tree
+    engine: Engine
+    starts: FloatArray
+    ends: FloatArray
+    los: BoolArray
+    limit: float
+    detours: FloatArray
+    records: Pointer
 
 
 @step
 def _is_finite(p: Vector) -> bool:
-    return abs(p[0]) + abs(p[1]) + abs(p[2]) < _LARGEST
-
-
-@subroutine
-def _trace_pairs(
-    control: IntArray, tree: Tree, engine: Engine, starts: FloatArray, ends: FloatArray, los: BoolArray, span: Vector
-) -> None:
-    """Links that share no end. Each is traced from its lower end, where a blocker is likeliest."""
-    row, first, last = span
-    packet, blockers = on_stack(PACKET_FLOATS, np.float32), on_stack(PACKET, np.int32)
-    for column in range(first, last, PACKET):
-        count = min(PACKET, last - column)
-        for slot in range(count):
-            a, b = local_point(tree, starts, row, column + slot), local_point(tree, ends, row, column + slot)
-            if not (_is_finite(a) and _is_finite(b)):
-                refuse(control)
-                return
-            a32, b32 = near_scene(tree, a, b)
-            if starts_lower(a32, b32):
-                put_link(packet, slot, a32, b32)
-            else:
-                put_link(packet, slot, b32, a32)
-        settle(tree, engine, packet, count, blockers)
-        for slot in range(count):
-            los[row, column + slot] = blockers[slot] == CLEAR
-        if column % _BLOCK < PACKET and stopped(control):
-            return
-    atomic_add(control, TRACED, last - first)
+    return abs(p[0]) + abs(p[1]) + abs(p[2]) < LARGEST
 
 
 @step
-def _load_block(ends: FloatArray, row: int, first: int, count: int, tx: Vector, block: Pointer) -> None:
-    """Each receiver as seen from the transmitter, padded to whole vectors."""
-    line = ends[row, first : first + count]
-    if line.strides[0] == 24 and line.strides[1] == 8:  # known strides let the compiler vectorise
-        packed = address_of(line)
-        for i in range(count):
-            block[_X + i], block[_Y + i] = packed[3 * i] - tx[0], packed[3 * i + 1] - tx[1]
-            block[_Z + i] = packed[3 * i + 2] - tx[2]
+def _write(job: Job, row: int, column: int, detour: float) -> None:
+    """The result of a link that passed the plain rule."""
+    if job.detours.size:
+        job.detours[row, column] = detour if detour < float32(job.limit) else job.limit
     else:
-        for i in range(count):
-            block[_X + i], block[_Y + i], block[_Z + i] = (line[i, 0] - tx[0], line[i, 1] - tx[1], line[i, 2] - tx[2])
-    for i in range(count, (count + WIDTH - 1) // WIDTH * WIDTH):
-        block[_X + i] = block[_Y + i] = block[_Z + i] = 0
+        job.los[row, column] = detour >= float32(job.limit)
 
 
 @step
-def _unproven(table: Table, block: Pointer, at: int, recent: int) -> tuple[int, int]:
-    """A bit for each of eight receivers that no shadow holds, or -1 if one is not finite; and the shadow to try next.
-
-    Receivers in order mostly lie in the shadow that held the ones before.
-    """
-    x, y, z = load(block, _X + at), load(block, _Y + at), load(block, _Z + at)
-    if bits(~(abs(x) + abs(y) + abs(z) < _LARGEST)):
-        return -1, recent
-    unproven = shadow_holds(table, recent, x, y, z) ^ 0xFF
-    if not unproven:
-        return 0, recent
-    store(block, _CELL + at, direction_cells(x, y, z))
-    shadow = 0
-    for slot in range(WIDTH):
-        i = at + slot
-        shadow = shadow_in_cell(table, np.int32(block[_CELL + i]), block[_X + i], block[_Y + i], block[_Z + i])
-        unproven &= ~((shadow != 0) << slot)
-    return unproven, shadow if shadow else recent
+def _finish(job: Job, row: int, column: int, hint: int) -> int:
+    """Apply the Fresnel rule, if any, to one link that passed the plain one."""
+    detour = float32(0)
+    if job.limit:
+        a, b = local_point(job.tree, job.starts, row, column), local_point(job.tree, job.ends, row, column)
+        detour, hint = least_detour(job.tree, a, b, job.limit, not job.detours.size, hint)
+    _write(job, row, column, detour)
+    return hint
 
 
 @subroutine
-def _trace_fan(
+def _trace_alone(job: Job, span: Vector, queue: Pointer, start: int, end: int) -> None:
+    """Up to ``STREAM`` links of the queue, which holds columns counted from the span's first."""
+    (row, first, _), tree = span, job.tree
+    packet = on_stack(PACKET_FLOATS, np.float32)
+    streamed, clear = on_stack(STREAM, np.int64), on_stack(STREAM, np.int64)
+    streaming = passed = 0
+    for at in range(start, end, PACKET):
+        count = min(PACKET, end - at)
+        for slot in range(count):
+            column = first + np.int64(queue[at + slot])
+            a, b = local_point(tree, job.starts, row, column), local_point(tree, job.ends, row, column)
+            if not (_is_finite(a) and _is_finite(b)):
+                refuse(job.control)
+                return
+            put_link(packet, slot, *near_scene(tree, a, b))
+        together = trace_packet(tree, job.engine, packet, count)
+        for slot in range(count):
+            column, found = first + np.int64(queue[at + slot]), verdict(tree, packet, slot) if together else 0
+            if found > 0:
+                clear[passed], passed = column, passed + 1
+            elif found == 0:
+                add_link(job.records, streaming, *link_in(packet, slot))
+                streamed[streaming], streaming = column, streaming + 1
+    trace_stream(tree, job.records, streaming)
+    for slot in range(streaming):
+        clear[passed] = streamed[slot]
+        passed += is_clear(job.records, slot)
+    hint = -1
+    for i in range(passed):
+        hint = _finish(job, row, clear[i], hint)
+        if job.limit and stopped(job.control):
+            break
+    atomic_add(job.control, TRACED, end - start)
+
+
+@subroutine
+def _trace_tile(job: Job, span: Vector, tile: Pointer, count: int, hints: Any, queue: Pointer, queued: int) -> int:
+    """Return the queue's length, which is left under ``STREAM``."""
+    row, first, _ = span
+    tx = local_point(job.tree, job.starts, row, 0)
+    count, queued = clear_links(job.tree, to_float32(tx), tile, count, hints[0], queue, queued)
+    if not job.limit:
+        for i in range(count):
+            job.los[row, first + np.int64(tile[COLUMN + i])] = True
+    elif count:
+        done = find_detours(job.tree, tx, job.ends, span, tile, count, job.limit, not job.detours.size, hints[1])
+        hint = -1
+        for i in range(count):
+            if done:
+                _write(job, row, first + np.int64(tile[COLUMN + i]), tile[VALUE + i])
+            elif tile[VALUE + i] != FAILED and not stopped(job.control):
+                hint = _finish(job, row, first + np.int64(tile[COLUMN + i]), hint)
+    while queued >= STREAM:
+        _trace_alone(job, span, queue, queued - STREAM, queued)
+        queued -= STREAM
+    return queued
+
+
+@subroutine
+def _trace_fan(job: Job, span: Vector, store: Pointer, queue: Pointer) -> None:
+    row, first, last = span
+    block, tile = on_stack(BLOCK_FLOATS, np.float32), on_stack(TILE_FLOATS, np.float32)
+    loads, hints = on_stack(MOST_BUCKETS, np.int32), (on_stack(HINT_INTS, np.int32), on_stack(HINT_INTS, np.int32))
+    tx = job.starts[row, 0, 0], job.starts[row, 0, 1], job.starts[row, 0, 2]
+    cells = buckets.choose_cells(job.ends, span, tx)
+    used = cells.counts[0] * cells.counts[1] * cells.counts[2]
+    for bucket in range(used):
+        loads[bucket] = 0
+    queued = hints[0][HINTS] = hints[1][HINTS] = 0
+    for column in range(first, last, BLOCK):
+        count, i = min(BLOCK, last - column), 0
+        if not buckets.load_block(job.ends, row, column, count, tx, cells, block):
+            refuse(job.control)
+            return
+        while i < count:
+            i, full = buckets.drop(block, i, count, column - first, store, loads)
+            if full >= 0 and not stopped(job.control):
+                queued = _trace_tile(job, span, tile, buckets.empty_into(tile, store, loads, full), hints, queue, queued)
+            elif full >= 0:
+                return
+    for bucket in range(used):
+        if loads[bucket] and not stopped(job.control):
+            queued = _trace_tile(job, span, tile, buckets.empty_into(tile, store, loads, bucket), hints, queue, queued)
+    _trace_alone(job, span, queue, 0, queued)
+
+
+@kernel("los", "detours")
+def trace_links(
     control: IntArray,
     tree: Tree,
     engine: Engine,
     starts: FloatArray,
     ends: FloatArray,
     los: BoolArray,
-    span: Vector,
-    table: Table,
-    credit: int,
-) -> int:
-    """Links from one transmitter: only those that the table cannot prove blocked are traced.
-
-    ``los`` is false on entry. Returns the credit that is left.
-    """
-    row, first, last = span
-    packet, blockers = on_stack(PACKET_FLOATS, np.float32), on_stack(PACKET, np.int32)
-    block = on_stack(_BLOCK_FLOATS, np.float32)
-    columns, cells = on_stack(_QUEUE_SIZE, np.int64), on_stack(_QUEUE_SIZE, np.int64)
-    tx, tx_local = ((starts[row, 0, 0], starts[row, 0, 1], starts[row, 0, 2]), local_point(tree, starts, row, 0))
-    waiting, traced, recent = 0, 0, 0
-    for column in range(first, last, _BLOCK):
-        if stopped(control):
-            break
-        count = min(_BLOCK, last - column)
-        _load_block(ends, row, column, count, tx, block)
-        credit += count
-        for at in range(0, count, WIDTH):
-            unproven, recent = _unproven(table, block, at, recent)
-            if unproven < 0:
-                refuse(control)
-                return credit
-            while unproven and at + lowest_bit(unproven) < count:
-                i = at + lowest_bit(unproven)
-                columns[waiting], cells[waiting] = column + i, np.int32(block[_CELL + i])
-                waiting, unproven, credit = waiting + 1, unproven & (unproven - 1), credit - 1
-            while waiting >= PACKET or (waiting and column + at + WIDTH >= last):
-                size = min(waiting, PACKET)
-                for slot in range(size):
-                    a, b = near_scene(tree, tx_local, local_point(tree, ends, row, columns[slot]))
-                    put_link(packet, slot, a, b)
-                settle(tree, engine, packet, size, blockers)
-                for slot in range(size):
-                    if blockers[slot] == CLEAR:
-                        los[row, columns[slot]] = True
-                    elif credit > 0:
-                        recent, credit = (remember(table, tree, tx_local, cells[slot], blockers[slot]), credit - 1)
-                traced, waiting = traced + size, waiting - size
-                for slot in range(waiting):
-                    columns[slot], cells[slot] = columns[size + slot], cells[size + slot]
-    atomic_add(control, TRACED, traced)
-    return credit
-
-
-@kernel("los")
-def trace_plain(
-    control: IntArray, tree: Tree, engine: Engine, starts: FloatArray, ends: FloatArray, los: BoolArray
-) -> None:
-    """Set ``los``, which is false on entry, where the plain rule passes."""
-    rows, columns = los.shape
-    fans = starts.strides[1] == 0 and columns >= FEWEST_FOR_TABLE
-    size = 1 if fans else 0
-    table = Table(
-        np.empty(size * CELLS, np.uint32),
-        np.empty(size * SHADOWS * SHADOW_FLOATS, np.float32),
-        np.empty(size * SHADOWS, np.int32),
-    )
-    table_row, credit = -1, 0
-    while True:
-        span = claim(control, rows, columns)
-        row = span[0]
-        if row < 0:
-            return
-        tx = local_point(tree, starts, row, 0)
-        if fans and _is_finite(tx) and largest_part(tx) <= 2 * tree.reach:
-            if row != table_row:
-                clear_table(table)
-                table_row, credit = row, _FIRST_CREDIT
-            credit = _trace_fan(control, tree, engine, starts, ends, los, span, table, credit)
-        else:
-            _trace_pairs(control, tree, engine, starts, ends, los, span)
-
-
-@kernel("los", "detours")
-def trace_zones(
-    control: IntArray,
-    tree: Tree,
-    starts: FloatArray,
-    ends: FloatArray,
-    los: BoolArray,
     limit: float,
     detours: FloatArray,
-) -> None:
-    """Visit the links that ``los`` marks.
-
-    Write each one's least detour, up to ``limit``, to ``detours``; or, if that array is
-    empty, unmark the links with a detour under the limit.
-    """
+) -> Any:
+    """Fill ``detours``, or if that is empty ``los``; either is zero on entry. See ``Job``."""
     rows, columns = los.shape
-    first_only, hint = detours.size == 0, -1
+    fans = starts.strides[1] == 0 and columns >= FEWEST_FOR_TILES
+    memory = np.empty(STREAM_FLOATS * min(columns, STREAM) // STREAM + 16, np.float32)
+    store = np.empty(fans * MOST_BUCKETS * BUCKET_FLOATS + 16, np.float32)
+    job = Job(control, tree, engine, starts, ends, los, limit, detours, line_in(memory))
+    queue = on_stack(_QUEUE_FLOATS, np.float32)
     while True:
-        row, first, last = claim(control, rows, columns)
+        span = row, first, last = claim(control, rows, columns)
         if row < 0:
-            return
-        for block in range(first, last, _BLOCK):
-            if stopped(control):
-                return
-            marks = los[row, block : min(block + _BLOCK, last)]
-            for i in range(len(marks)):
-                if not marks[i]:
-                    continue
-                a, b = local_point(tree, starts, row, block + i), local_point(tree, ends, row, block + i)
-                detour, hint = least_detour(tree, a, b, limit, first_only, hint)
-                if first_only:
-                    marks[i] = detour >= float32(limit)
-                else:
-                    detours[row, block + i] = detour if detour < float32(limit) else limit
+            return len(memory) + len(store)  # which keeps them from being freed while their addresses are in use
+        tx = local_point(tree, starts, row, 0)
+        if fans and _is_finite(tx) and largest_part(tx) <= 2 * tree.reach:
+            _trace_fan(job, span, line_in(store), queue)
+            continue
+        for start in range(0, last - first, STREAM):
+            count = min(STREAM, last - first - start)
+            for i in range(count):
+                queue[i] = start + i
+            if not stopped(control):
+                _trace_alone(job, span, queue, 0, count)

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from raylos.tracing.bvh import LEAF_ROWS, Tree
+from raylos.tracing.bvh import CORNER_A, CORNER_B, CORNER_C, LEAF_ROWS, NORMAL, Tree
 from raylos.tracing.jit import step
-from raylos.tracing.simd import WIDTH, load
+from raylos.tracing.simd import WIDTH, Lanes, fma, load
 
 Vector = tuple[Any, Any, Any]
 
@@ -26,6 +26,32 @@ def dot(a: Vector, b: Vector) -> Any:
 
 
 @step
+def fused_dot(a: Vector, b: Vector, plus: Any) -> Lanes:
+    return fma(a[0], b[0], fma(a[1], b[1], fma(a[2], b[2], plus)))
+
+
+@step
+def absolute(a: Vector) -> Vector:
+    return abs(a[0]), abs(a[1]), abs(a[2])
+
+
+@step
+def point_at(memory: Any, at: int, gap: int = 1) -> Vector:
+    return memory[at], memory[at + gap], memory[at + 2 * gap]
+
+
+@step
+def points_at(memory: Any, at: int, gap: int) -> Vector:
+    """Eight points whose x, y and z lie in rows ``gap`` apart."""
+    return load(memory, at), load(memory, at + gap), load(memory, at + 2 * gap)
+
+
+@step
+def put_point(memory: Any, at: int, gap: int, p: Vector) -> None:
+    memory[at], memory[at + gap], memory[at + 2 * gap] = p
+
+
+@step
 def cross(a: Vector, b: Vector) -> Vector:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
@@ -33,8 +59,14 @@ def cross(a: Vector, b: Vector) -> Vector:
 @step
 def leaf_vectors(tree: Tree, leaf: int, row: int) -> Vector:
     """One corner, or the normal, of a leaf's eight triangles."""
-    at = (leaf * LEAF_ROWS + row) * WIDTH
-    return load(tree.leaves, at), load(tree.leaves, at + WIDTH), load(tree.leaves, at + 2 * WIDTH)
+    return points_at(tree.leaves, (leaf * LEAF_ROWS + row) * WIDTH, WIDTH)
+
+
+@step
+def leaf_triangles(tree: Tree, leaf: int) -> tuple[Vector, Vector, Vector, Vector]:
+    """The three corners and the normal."""
+    a, b = leaf_vectors(tree, leaf, CORNER_A), leaf_vectors(tree, leaf, CORNER_B)
+    return a, b, leaf_vectors(tree, leaf, CORNER_C), leaf_vectors(tree, leaf, NORMAL)
 
 
 @step

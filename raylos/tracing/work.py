@@ -18,7 +18,7 @@ from raylos.tracing.native import atomic_add
 NEXT, SPAN, STOP, BAD_POINT, TRACED, _CONTROL_SIZE = 0, 1, 8, 9, 10, 16
 
 _FEWEST_FOR_THREADS = 2048
-_LONGEST_SPAN = 16384
+_LONGEST_SPAN = 1 << 16
 
 _pool: ThreadPoolExecutor | None = None
 
@@ -44,9 +44,9 @@ def run(function: Kernel, shape: tuple[int, int], threads: int, *args: Any) -> t
     if rows * columns < _FEWEST_FOR_THREADS:
         control[SPAN] = columns
         return control, [function(control, *args)]
-    # A whole row to a thread keeps what it learns about that row's transmitter.
-    fair_share = max(256, rows * columns // (8 * threads))
-    control[SPAN] = columns if rows >= 8 * threads else min(fair_share, _LONGEST_SPAN)
+    # Long spans make compact tiles; a few spans to a thread even out their work.
+    span = min(max(_FEWEST_FOR_THREADS // 2, -(-rows * columns // (4 * threads))), _LONGEST_SPAN)
+    control[SPAN] = -(-columns // -(-columns // span))
     compiled = function.prepare(control, *args)  # here, where Ctrl-C can reach a compilation
     pool = _pool = _pool or ThreadPoolExecutor(max(usable_cores(), 32), thread_name_prefix="raylos")
     try:
