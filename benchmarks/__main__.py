@@ -2,12 +2,11 @@
 
 import argparse
 
-from benchmarks import datasets, fields, loading, startup, tracing
+from benchmarks import datasets, fields, loading, startup, structure, tracing
 
-PARTS = {
-    part.__name__: part
-    for part in (tracing.los, tracing.counting, loading.loading, fields.fields, datasets.datasets, startup.startup)
-}
+_TRACING = (structure.fresnel, structure.curves, structure.threads, structure.scaling, structure.latency)
+_OTHERS = (structure.elsewhere, loading.loading, fields.fields, datasets.datasets, startup.startup)
+PARTS = {part.__name__: part for part in (tracing.los, *_TRACING, *_OTHERS)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(

@@ -4,6 +4,7 @@ import contextlib
 import multiprocessing
 import re
 import time
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
@@ -53,7 +54,8 @@ def timed(function: Callable[..., Any], *args: Any, **options: Any) -> tuple[flo
 
 def _start(build: Callable[..., Any], work: Workload) -> Result:
     few = (work.tx[:64] if work.tx.shape == work.rx.shape else work.tx, work.rx[:64])
-    build(raylos.madrid_grid())(*few)  # imports and compilation are not the build
+    with warnings.catch_warnings(action="ignore"):
+        build(raylos.madrid_grid())(*few)  # imports and compilation are not the build
     before, start = reset_peak(), time.perf_counter()
     query = build(work.scene)
     query(*few)

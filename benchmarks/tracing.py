@@ -4,9 +4,8 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-import raylos
 from benchmarks import peers, workloads
-from benchmarks.measure import Result, in_new_process, memory, race, table, timed
+from benchmarks.measure import Result, race, table
 
 MOST_DIFFERENCES = 100
 
@@ -35,21 +34,3 @@ def los() -> None:
     for name, run in runs.items():
         if max((result.answer != run["raylos embree"].answer).sum() for result in run.values()) >= MOST_DIFFERENCES:
             raise SystemExit(f"{name}: an engine differs from raylos on {MOST_DIFFERENCES} links or more")
-
-
-def _hundred_million() -> tuple[float, float]:
-    scene, _, rx = workloads.munich_map()
-    tracer = raylos.Tracer(scene)
-    seconds, curve = timed(raylos.los_curve, tracer, raylos.placement.sites(tracer, 100), rx)
-    assert curve.links.sum() == 10**8
-    return seconds, memory()
-
-
-def counting() -> None:
-    """Memory of `los_curve` over 100 million links."""
-    seconds, peak = in_new_process(_hundred_million)
-    table(
-        "los_curve, 100 sites × a million receivers",
-        ["Seconds", "Peak MB of the process"],
-        [[f"{seconds:.2f}", f"{peak:.0f}"]],
-    )

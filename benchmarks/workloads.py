@@ -36,15 +36,18 @@ def munich_drop() -> Workload:
     return Workload(raylos.load("sionna:munich"), MUNICH_TX, rx)
 
 
-def munich_pairs() -> Workload:
+def pairs(scene: raylos.Scene, half_width: float) -> Workload:
     rng = np.random.default_rng(0)
-    tx = rng.uniform((-500, -500, 10), (500, 500, 40), (LINKS, 3))
-    rx = tx * (1, 1, 0) + rng.uniform((-200, -200, 1.5), (200, 200, 1.5), (LINKS, 3))
-    return Workload(raylos.load("sionna:munich"), tx, rx)
+    tx = rng.uniform((-half_width, -half_width, 10), (half_width, half_width, 40), (LINKS, 3))
+    return Workload(scene, tx, tx * (1, 1, 0) + rng.uniform((-200, -200, 1.5), (200, 200, 1.5), (LINKS, 3)))
 
 
-def grid_city_map() -> Workload:
-    scene = raylos.manhattan_grid(blocks=20, block_size=60, lots=3, ground=False)
+def munich_pairs() -> Workload:
+    return pairs(raylos.load("sionna:munich"), 500)
+
+
+def grid_city_map(blocks: int = 20) -> Workload:
+    scene = raylos.manhattan_grid(blocks=blocks, block_size=60, lots=3, ground=False)
     sites = scene.sites["roof"]
     # Set in from the corner, so that the links do not run exactly along the walls' planes.
     site = sites[np.abs(sites[:, :2] - 10).sum(axis=1).argmin()] + np.array([0.37, 0.21, 0])

@@ -2,7 +2,8 @@
 
 A node is eight rows of ``width`` values: the low x, y, z and high x, y, z of each child's box,
 then each child's number (a node, or ``~leaf``), then their order from far to near for each of
-eight compass sectors. A leaf is twelve rows: the three corners and the unit normal of up to ``width`` triangles, the first repeated in spare lanes.
+eight compass sectors. A leaf is twelve rows: the three corners and the unit normal of up to
+``width`` triangles, the first repeated in spare lanes.
 """
 
 from typing import Any, NamedTuple

@@ -55,12 +55,14 @@ class CpuBackend:
 
     def count(self, tx: FloatArray, rx: FloatArray, edges: FloatArray, in_3d: bool, detour: float) -> IntArray:
         los = self.los(tx[:, None], rx[None], (len(tx), len(rx)), detour)
-        _, counts = work.run(count_links, los.shape, self.threads, tx, rx, los, edges, bin_guide(edges), float(in_3d))
+        arguments = tx, rx, los, edges, bin_guide(edges), float(in_3d)
+        _, counts = work.run(count_links, los.shape, self.threads, *arguments, grouped=True)
         return np.sum(counts, axis=0)
 
     def _trace(self, starts: FloatArray, ends: FloatArray, los: BoolArray, limit: float, detours: FloatArray) -> None:
         arguments = self.tree, self.engine, starts, ends, los, limit, detours
-        control, _ = work.run(trace_links, los.shape, self.threads, *arguments)
+        shared = starts.strides[1] == ends.strides[0] == 0  # many transmitters, one set of receivers
+        control, _ = work.run(trace_links, los.shape, self.threads, *arguments, grouped=shared)
         self.traced += control[work.TRACED]
         if control[work.BAD_POINT]:
             raise BadPointError

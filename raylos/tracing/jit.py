@@ -69,6 +69,11 @@ def subroutine(function: Callable[..., Any]) -> Any:
     return numba.njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True)(function)
 
 
+def section(function: Callable[..., Any]) -> Any:
+    """Paste a step into its one caller before compiling, which spares compiling all that it calls once more."""
+    return numba.njit(inline="always")(function)
+
+
 class _CompileNotice(event.Listener):
     """Says once why the first run is slow. Loading from the cache raises no event."""
 

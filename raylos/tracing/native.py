@@ -57,6 +57,12 @@ def line_in(_: Any, array: Any) -> Any:
 
 
 @intrinsic
+def moved(_: Any, pointer: Any, offset: Any) -> Any:
+    """A pointer ``offset`` elements further on."""
+    return pointer(pointer, types.intp), lambda context, builder, signature, args: builder.gep(args[0], [args[1]])
+
+
+@intrinsic
 def as_int32(_: Any, memory: Any) -> Any:
     """The same memory, from a pointer or a contiguous array, read as int32."""
 
@@ -66,6 +72,22 @@ def as_int32(_: Any, memory: Any) -> Any:
         return builder.bitcast(data, ir.IntType(32).as_pointer())
 
     return types.CPointer(types.int32)(memory), lower
+
+
+@intrinsic
+def prefetch(_: Any, pointer: Any, offset: Any) -> Any:
+    """Ask for a cache line that will soon be read. Any address is safe."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        address = builder.bitcast(builder.gep(args[0], [args[1]]), cgutils.voidptr_t)
+        builder.call(
+            builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind),
+            [address, *map(word, (0, 3, 1))],
+        )
+
+    return types.void(pointer, types.intp), lower
 
 
 @intrinsic
@@ -88,6 +110,15 @@ def atomic_add(_: Any, counters: Any, index: Any, amount: Any) -> Any:
         return builder.atomic_rmw("add", builder.gep(data, [args[1]]), args[2], "monotonic")
 
     return types.int64(counters, types.intp, types.int64), lower
+
+
+@intrinsic
+def atomic_load(_: Any, counters: Any, index: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(counters)(context, builder, args[0]).data
+        return builder.load_atomic(builder.gep(data, [args[1]]), "monotonic", 8)
+
+    return types.int64(counters, types.intp), lower
 
 
 @intrinsic

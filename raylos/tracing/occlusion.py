@@ -5,14 +5,25 @@ A link is settled here only if it is inside, or outside, by more than rounding c
 are handed on to be traced alone, so no answer depends on which links happened to share a tile.
 """
 
-from typing import Any
-
 import numpy as np
 
 from raylos.tracing.bvh import STACK_SIZE, Tree
 from raylos.tracing.jit import step, subroutine
 from raylos.tracing.native import Pointer, as_int32, count_bits, float32, lowest_bit, on_stack
-from raylos.tracing.shaft import COLUMN, ROW, VALUE, Shaft, X, Y, Z, add_hint, begin_walk, descend, open_shaft, shaft_sides
+from raylos.tracing.shaft import (
+    LINK,
+    ROW,
+    VALUE,
+    Shaft,
+    X,
+    Y,
+    Z,
+    add_hint,
+    begin_walk,
+    descend,
+    open_shaft,
+    shaft_sides,
+)
 from raylos.tracing.simd import ALL_LANES, WIDTH, Lanes, bits, compress, greater, lesser, load, splat, store, where
 from raylos.tracing.vectors import Vector, absolute, cross, dot, fused_dot, leaf_triangles, minus, point_at, points_at
 
@@ -109,26 +120,33 @@ def _thin(tile: Pointer, count: int, queue: Pointer, queued: int) -> tuple[int, 
     for at in range(0, count, WIDTH):
         value, present = load(tile, VALUE + at), ALL_LANES >> max(at + WIDTH - count, 0)
         store(tile, VALUE + at, splat(0))
-        stay, columns = bits(value <= 0) & present, load(tile, COLUMN + at)
+        stay, links = bits(value <= 0) & present, load(tile, LINK + at)
         doubtful = bits(value <= 2) & present & ~stay
         if doubtful:
-            store(queue, queued, compress(columns, doubtful))
+            store(queue, queued, compress(links, doubtful))
             queued += count_bits(doubtful)
         x, y, z = points_at(tile, at, ROW)
         store(tile, X + kept, compress(x, stay))
         store(tile, Y + kept, compress(y, stay))
         store(tile, Z + kept, compress(z, stay))
-        store(tile, COLUMN + kept, compress(columns, stay))
+        store(tile, LINK + kept, compress(links, stay))
         kept += count_bits(stay)
     pad(tile, kept)
     return kept, queued
+
+
+@step
+def hand_on(tile: Pointer, count: int, queue: Pointer, queued: int) -> int:
+    for i in range(count):
+        queue[queued + i] = tile[LINK + i]
+    return queued + count
 
 
 @subroutine
 def clear_links(
     tree: Tree, tx: Vector, tile: Pointer, count: int, hints: Pointer, queue: Pointer, queued: int
 ) -> tuple[int, int]:
-    """Leave in the tile only the links that are surely clear; add the columns of the unsettled to ``queue``.
+    """Leave in the tile only the links that are surely clear; add the numbers of the unsettled to ``queue``.
 
     ``tx`` is float32, and ``VALUE`` is 0. Returns the lengths of both.
     """
@@ -138,9 +156,7 @@ def clear_links(
     sides = shaft_sides(shaft, tx, growth)
     while waiting:
         if credit < 0:
-            for i in range(count):
-                queue[queued + i] = tile[COLUMN + i]
-            return 0, queued + count
+            return 0, hand_on(tile, count, queue, queued)
         waiting -= 1
         item = as_int32(stack)[waiting]
         if item >= 0:

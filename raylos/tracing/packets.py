@@ -13,8 +13,10 @@ from raylos.tracing.bvh import Tree
 from raylos.tracing.jit import step, subroutine
 from raylos.tracing.native import Pointer, as_int32, call_query, float32, on_stack
 from raylos.tracing.segment import crossed_triangles, make_segment
-from raylos.tracing.simd import WIDTH, bits, load, splat, sqrt, store, where
+from raylos.tracing.simd import WIDTH, bits, splat, sqrt, store, where
 from raylos.tracing.vectors import Vector, cross, dot, minus, point_at, points_at, put_point
+
+PASSED, BLOCKED, UNSETTLED = range(3)
 
 PACKET = 16
 _ORIGIN, _T_NEAR, _DIRECTION, _TIME, _T_FAR, _MASK, _ID, _FLAGS = (PACKET * r for r in (0, 3, 4, 7, 8, 9, 10, 11))
@@ -24,7 +26,10 @@ PACKET_FLOATS = 43 * PACKET
 
 _QUERY_FLAGS, _FEATURE_MASK, _ARGUMENT_WORDS = 0, 1, 16  # RTCIntersectArguments, as int32
 _COHERENT = 1 << 16
-_COHERENT_SINE_SQUARED = float32(0.1)
+_MOST_TURN, _MOST_APART = (
+    float32(0.002),
+    float32(0.1),
+)  # squared: the sine between two links, and their gap over a length
 
 
 class Engine(NamedTuple):
@@ -56,8 +61,8 @@ def _fill_packet(tree: Tree, packet: Pointer, count: int, valid: Pointer) -> boo
         starts = points_at(packet, _ORIGIN + half, PACKET)
         direction = minus(points_at(packet, _END + half, PACKET), starts)
         length_squared, turn, apart = dot(direction, direction), cross(direction, leader), minus(starts, origin)
-        spread = length_squared * _COHERENT_SINE_SQUARED
-        if bits((dot(turn, turn) > spread * dot(leader, leader)) | (dot(apart, apart) > spread)):
+        turned = (dot(turn, turn) > length_squared * (_MOST_TURN * dot(leader, leader))) | (dot(direction, leader) < 0)
+        if bits(turned | (dot(apart, apart) > length_squared * _MOST_APART)):
             return False
         store(packet, _DIRECTION + half, direction[0])
         store(packet, _DIRECTION + PACKET + half, direction[1])
@@ -88,8 +93,9 @@ def trace_packet(tree: Tree, engine: Engine, packet: Pointer, count: int) -> boo
 
 @step
 def verdict(tree: Tree, packet: Pointer, slot: int) -> int:
-    """Of a traced link: 1 if it is clear, -1 if it is blocked, and 0 if it only grazed what Embree found."""
+    """A link that only grazed what Embree found is unsettled."""
     words = as_int32(packet)
     if words[_GEOMETRY + slot] == -1:
-        return 1
-    return -1 if crossed_triangles(tree, words[_PRIMITIVE + slot] // WIDTH, make_segment(*link_in(packet, slot))) else 0
+        return PASSED
+    crossed = crossed_triangles(tree, words[_PRIMITIVE + slot] // WIDTH, make_segment(*link_in(packet, slot)))
+    return BLOCKED if crossed else UNSETTLED

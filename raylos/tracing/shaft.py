@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from raylos.tracing.bvh import HIGH, LOW, NODE_ROWS, Tree, sector_of
-from raylos.tracing.jit import step, subroutine
+from raylos.tracing.jit import step
 from raylos.tracing.native import Pointer, as_int32, float32
 from raylos.tracing.simd import WIDTH, Lanes, fma, greater, least, lesser, load, splat, where
 from raylos.tracing.slabs import push_children
 from raylos.tracing.vectors import Vector, absolute, along, minus, points_at
 
-# A tile is rows of float32: each receiver as seen from the transmitter, its column, and a value that a test works on.
+# A tile is rows of float32: each receiver as seen from the transmitter, its link's number, and a test's value.
 TILE = 256
 ROW = TILE + 2 * WIDTH
-X, Y, Z, COLUMN, VALUE, TILE_FLOATS = (ROW * row for row in range(6))
+X, Y, Z, LINK, VALUE, TILE_FLOATS = (ROW * row for row in range(6))
 
 HINTS = 6  # the leaves that stopped the last tile's links are tried first; their count comes after them
 HINT_INTS = HINTS + 1
@@ -55,7 +55,7 @@ def _lower(live: Lanes, a: Lanes, b: Lanes) -> Lanes:
 
 @step
 def _side(reach: float, start: float) -> tuple[float, float, float]:
-    """``t reach >= side - start`` as a bound on t: ``side * inverse + shift``, with a shift to enter and to leave by."""
+    """``t reach >= side - start`` bounds t by ``side * inverse + shift``: a shift to enter by, and one to leave by."""
     size = float32(1) / max(abs(reach), float32(1e-20))
     inverse, never = -size if reach < 0 else size, float32(np.inf)
     return inverse, -never if reach < 0 else -start * inverse, -start * inverse if reach < 0 else never

@@ -5,6 +5,8 @@ turns instead: all that stand at a node test it, then all that stand at a leaf, 
 the outcome. The tests are those of ``find_blocker``, so the answers are the same.
 """
 
+from typing import Any
+
 import numpy as np
 
 from raylos.tracing.bvh import STACK_SIZE, Tree, sector_of
@@ -19,8 +21,7 @@ _LIST = STREAM + 1
 
 # A link's record, in 4-byte words: what the two tests need, and then its stack.
 _SLABS, _SECTOR, _WAITING, _LOW, _HIGH, _LOW_UVW, _SIZES, _AXES, _STACK = 0, 12, 13, 16, 19, 22, 25, 28, 32
-_RECORD = (_STACK + STACK_SIZE) // 32 * 32 + 48  # an odd number of cache lines, to spread them over the cache
-STREAM_FLOATS = STREAM * _RECORD
+RECORD = (_STACK + STACK_SIZE) // 32 * 32 + 48  # an odd number of cache lines, to spread them over the cache
 _CLEAR, _BLOCKED = 0x7FFFFFFF, 0x7FFFFFFE  # at the bottom of each stack
 
 
@@ -38,7 +39,7 @@ def _slab(records: Pointer, at: int) -> Slab:
 @step
 def add_link(records: Pointer, slot: int, a: Vector, b: Vector) -> None:
     """It is traced from its lower end, where a blocker is likeliest."""
-    at, words, segment = slot * _RECORD, as_int32(records), make_segment(a, b)
+    at, words, segment = slot * RECORD, as_int32(records), make_segment(a, b)
     direction = minus(segment.high, segment.low)
     x, y, z = line_slabs(segment.low, direction, float32(0))
     _put_slab(records, at + _SLABS, x)
@@ -61,7 +62,7 @@ def _segment(records: Pointer, at: int) -> Segment:
 
 
 @step
-def _sort(words: Pointer, links: Pointer, count: int, at_nodes: Pointer, at_leaves: Pointer, lengths: Vector) -> Vector:
+def _sort(words: Pointer, links: Pointer, count: int, at_nodes: Pointer, at_leaves: Pointer, lengths: Any) -> Any:
     """Add each link to the list of those at a node or at a leaf, or to neither if it is done."""
     nodes, leaves = lengths
     for i in range(count):
@@ -76,7 +77,7 @@ def _sort(words: Pointer, links: Pointer, count: int, at_nodes: Pointer, at_leav
 def trace_stream(tree: Tree, records: Pointer, count: int) -> None:
     words, at_nodes, at_leaves = as_int32(records), on_stack(_LIST, np.int32), on_stack(_LIST, np.int32)
     for slot in range(count):
-        at_nodes[slot] = slot * _RECORD
+        at_nodes[slot] = slot * RECORD
     nodes, leaves = count, 0
     while nodes or leaves:
         for i in range(nodes):
@@ -96,4 +97,4 @@ def trace_stream(tree: Tree, records: Pointer, count: int) -> None:
 
 @step
 def is_clear(records: Pointer, slot: int) -> bool:
-    return as_int32(records)[slot * _RECORD + _WAITING] != slot * _RECORD + _STACK
+    return as_int32(records)[slot * RECORD + _WAITING] != slot * RECORD + _STACK

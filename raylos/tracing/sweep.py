@@ -4,7 +4,7 @@ Links from one transmitter are sorted into tiles and settled a tile at a time. W
 unsettled, and links that share no end, wait in a queue and are traced alone.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,19 +13,30 @@ from raylos.tracing import buckets
 from raylos.tracing.buckets import BLOCK, BLOCK_FLOATS, BUCKET_FLOATS, LARGEST, MOST_BUCKETS
 from raylos.tracing.bvh import Tree
 from raylos.tracing.fresnel import least_detour
-from raylos.tracing.jit import kernel, step, subroutine
-from raylos.tracing.native import Pointer, atomic_add, float32, line_in, on_stack
-from raylos.tracing.occlusion import clear_links
-from raylos.tracing.packets import PACKET, PACKET_FLOATS, Engine, link_in, put_link, trace_packet, verdict
+from raylos.tracing.jit import kernel, section, step, subroutine
+from raylos.tracing.native import CACHE_LINE, Pointer, atomic_add, float32, line_in, lowest_bit, moved, on_stack
+from raylos.tracing.occlusion import clear_links, hand_on
+from raylos.tracing.packets import (
+    PACKET,
+    PACKET_FLOATS,
+    PASSED,
+    UNSETTLED,
+    Engine,
+    link_in,
+    put_link,
+    trace_packet,
+    verdict,
+)
 from raylos.tracing.segment import largest_part, near_scene, to_float32
-from raylos.tracing.shaft import COLUMN, HINT_INTS, HINTS, TILE, TILE_FLOATS, VALUE
+from raylos.tracing.shaft import HINT_INTS, LINK, TILE, TILE_FLOATS, VALUE
 from raylos.tracing.simd import WIDTH
-from raylos.tracing.stream import STREAM, STREAM_FLOATS, add_link, is_clear, trace_stream
+from raylos.tracing.stream import RECORD, STREAM, add_link, is_clear, trace_stream
 from raylos.tracing.vectors import Vector, local_point
-from raylos.tracing.work import TRACED, claim, refuse, stopped
+from raylos.tracing.work import GROUP, LARGEST_GROUP, LONGEST_SPAN, TRACED, claim, place_of, refuse, stopped
 from raylos.tracing.zones import FAILED, find_detours
 
 FEWEST_FOR_TILES = 1024
+_ALL_HINTS = 2 * LARGEST_GROUP * HINT_INTS  # for the two rules of each transmitter
 _QUEUE_FLOATS = STREAM + TILE + WIDTH
 
 
@@ -57,102 +68,126 @@ def _write(job: Job, row: int, column: int, detour: float) -> None:
         job.los[row, column] = detour >= float32(job.limit)
 
 
-@step
-def _finish(job: Job, row: int, column: int, hint: int) -> int:
-    """Apply the Fresnel rule, if any, to one link that passed the plain one."""
-    detour = float32(0)
-    if job.limit:
-        a, b = local_point(job.tree, job.starts, row, column), local_point(job.tree, job.ends, row, column)
-        detour, hint = least_detour(job.tree, a, b, job.limit, not job.detours.size, hint)
-    _write(job, row, column, detour)
-    return hint
+@subroutine
+def _finish(job: Job, span: Vector, links: Pointer, count: int) -> None:
+    """Apply the Fresnel rule, if any, to each of some links that passed the plain one."""
+    detour, hint = float32(0), np.int64(-1)
+    for i in range(count):
+        row, column = place_of(span, links[i])
+        if job.limit and not stopped(job.control):
+            a, b = local_point(job.tree, job.starts, row, column), local_point(job.tree, job.ends, row, column)
+            detour, hint = least_detour(job.tree, a, b, job.limit, not job.detours.size, hint)
+        _write(job, row, column, detour)
 
 
 @subroutine
-def _trace_alone(job: Job, span: Vector, queue: Pointer, start: int, end: int) -> None:
-    """Up to ``STREAM`` links of the queue, which holds columns counted from the span's first."""
-    (row, first, _), tree = span, job.tree
-    packet = on_stack(PACKET_FLOATS, np.float32)
-    streamed, clear = on_stack(STREAM, np.int64), on_stack(STREAM, np.int64)
-    streaming = passed = 0
+def _trace_alone(job: Job, span: Vector, queue: Pointer, end: int) -> int:
+    """Trace the queue's last ``STREAM`` links, and return how many are left."""
+    tree, start, packet = job.tree, max(end - STREAM, 0), on_stack(PACKET_FLOATS, np.float32)
+    streamed, clear = on_stack(STREAM, np.float32), on_stack(STREAM, np.float32)
+    streaming = passed = np.int64(0)
     for at in range(start, end, PACKET):
         count = min(PACKET, end - at)
         for slot in range(count):
-            column = first + np.int64(queue[at + slot])
+            row, column = place_of(span, queue[at + slot])
             a, b = local_point(tree, job.starts, row, column), local_point(tree, job.ends, row, column)
             if not (_is_finite(a) and _is_finite(b)):
                 refuse(job.control)
-                return
+                return 0
             put_link(packet, slot, *near_scene(tree, a, b))
         together = trace_packet(tree, job.engine, packet, count)
         for slot in range(count):
-            column, found = first + np.int64(queue[at + slot]), verdict(tree, packet, slot) if together else 0
-            if found > 0:
-                clear[passed], passed = column, passed + 1
-            elif found == 0:
+            found = verdict(tree, packet, slot) if together else UNSETTLED
+            if found == PASSED:
+                clear[passed], passed = queue[at + slot], passed + 1
+            elif found == UNSETTLED:
                 add_link(job.records, streaming, *link_in(packet, slot))
-                streamed[streaming], streaming = column, streaming + 1
+                streamed[streaming], streaming = queue[at + slot], streaming + 1
     trace_stream(tree, job.records, streaming)
     for slot in range(streaming):
         clear[passed] = streamed[slot]
         passed += is_clear(job.records, slot)
-    hint = -1
-    for i in range(passed):
-        hint = _finish(job, row, clear[i], hint)
-        if job.limit and stopped(job.control):
-            break
+    _finish(job, span, clear, passed)
     atomic_add(job.control, TRACED, end - start)
+    return start
+
+
+@section
+def _test_zones(job: Job, span: Vector, tx: Vector, tile: Pointer, count: int, hints: Pointer) -> int:
+    """Write the tile's results, and return how many links, moved to its front, must be tested alone."""
+    done, left = find_detours(job.tree, tx, job.ends, span, tile, count, job.limit, not job.detours.size, hints), 0
+    for i in range(count):
+        if done:
+            _write(job, *place_of(span, tile[LINK + i]), tile[VALUE + i])
+        elif tile[VALUE + i] != FAILED:
+            tile[LINK + left], left = tile[LINK + i], left + 1
+    return left
 
 
 @subroutine
-def _trace_tile(job: Job, span: Vector, tile: Pointer, count: int, hints: Any, queue: Pointer, queued: int) -> int:
-    """Return the queue's length, which is left under ``STREAM``."""
-    row, first, _ = span
-    tx = local_point(job.tree, job.starts, row, 0)
-    count, queued = clear_links(job.tree, to_float32(tx), tile, count, hints[0], queue, queued)
-    if not job.limit:
-        for i in range(count):
-            job.los[row, first + np.int64(tile[COLUMN + i])] = True
-    elif count:
-        done = find_detours(job.tree, tx, job.ends, span, tile, count, job.limit, not job.detours.size, hints[1])
-        hint = -1
-        for i in range(count):
-            if done:
-                _write(job, row, first + np.int64(tile[COLUMN + i]), tile[VALUE + i])
-            elif tile[VALUE + i] != FAILED and not stopped(job.control):
-                hint = _finish(job, row, first + np.int64(tile[COLUMN + i]), hint)
-    while queued >= STREAM:
-        _trace_alone(job, span, queue, queued - STREAM, queued)
-        queued -= STREAM
+def _trace_bucket(
+    job: Job, span: Vector, store: Pointer, bucket: int, held: int, hints: Pointer, queue: Pointer, queued: int
+) -> int:
+    """A tile for each transmitter of the group. Return the queue's length, which is left under ``STREAM``."""
+    tile = on_stack(TILE_FLOATS, np.float32)
+    for member in range(min(job.control[GROUP], len(job.los) - span[0])):
+        if stopped(job.control):
+            return 0
+        tx = local_point(job.tree, job.starts, span[0] + member, 0)
+        buckets.fill_tile(tile, store, bucket, held, to_float32(tx), member * LONGEST_SPAN)
+        if _is_finite(tx) and largest_part(tx) <= 2 * job.tree.reach:
+            own = moved(hints, 2 * member * HINT_INTS)
+            count, queued = clear_links(job.tree, to_float32(tx), tile, held, own, queue, queued)
+            if job.limit and count:
+                count = _test_zones(job, span, tx, tile, count, moved(own, HINT_INTS))
+            _finish(job, span, moved(tile, LINK), count)
+        else:  # too far away for float32
+            queued = hand_on(tile, held, queue, queued)
+        while queued >= STREAM:
+            queued = _trace_alone(job, span, queue, queued)
     return queued
 
 
-@subroutine
-def _trace_fan(job: Job, span: Vector, store: Pointer, queue: Pointer) -> None:
+@section
+def _trace_fans(job: Job, span: Vector, store: Pointer, queue: Pointer) -> None:
     row, first, last = span
-    block, tile = on_stack(BLOCK_FLOATS, np.float32), on_stack(TILE_FLOATS, np.float32)
-    loads, hints = on_stack(MOST_BUCKETS, np.int32), (on_stack(HINT_INTS, np.int32), on_stack(HINT_INTS, np.int32))
-    tx = job.starts[row, 0, 0], job.starts[row, 0, 1], job.starts[row, 0, 2]
-    cells = buckets.choose_cells(job.ends, span, tx)
-    used = cells.counts[0] * cells.counts[1] * cells.counts[2]
-    for bucket in range(used):
-        loads[bucket] = 0
-    queued = hints[0][HINTS] = hints[1][HINTS] = 0
+    block, loads = on_stack(BLOCK_FLOATS, np.float32), on_stack(MOST_BUCKETS, np.int32)
+    cells, hints = buckets.choose_cells(job.ends, span, job.tree.origin), on_stack(_ALL_HINTS, np.int32)
+    used, queued = cells.counts[0] * cells.counts[1] * cells.counts[2], np.int64(0)
+    for i in range(used):
+        loads[i] = 0
+    for i in range(_ALL_HINTS):
+        hints[i] = 0
     for column in range(first, last, BLOCK):
-        count, i = min(BLOCK, last - column), 0
-        if not buckets.load_block(job.ends, row, column, count, tx, cells, block):
+        count = min(BLOCK, last - column)
+        if not buckets.load_block(job.ends, row, column, count, column - first, job.tree.origin, cells, block):
             refuse(job.control)
             return
-        while i < count:
-            i, full = buckets.drop(block, i, count, column - first, store, loads)
-            if full >= 0 and not stopped(job.control):
-                queued = _trace_tile(job, span, tile, buckets.empty_into(tile, store, loads, full), hints, queue, queued)
-            elif full >= 0:
-                return
+        runs, start = buckets.runs_in(block, count), np.int64(0)
+        while runs:
+            end = lowest_bit(runs) + 1
+            full = buckets.drop(block, start, end, store, loads)
+            runs, start = runs & (runs - 1), end
+            if full >= 0:
+                queued, loads[full] = _trace_bucket(job, span, store, full, loads[full], hints, queue, queued), 0
     for bucket in range(used):
-        if loads[bucket] and not stopped(job.control):
-            queued = _trace_tile(job, span, tile, buckets.empty_into(tile, store, loads, bucket), hints, queue, queued)
-    _trace_alone(job, span, queue, 0, queued)
+        if loads[bucket]:
+            queued = _trace_bucket(job, span, store, bucket, loads[bucket], hints, queue, queued)
+    _trace_alone(job, span, queue, queued)
+
+
+@section
+def _trace_pairs(job: Job, span: Vector, queue: Pointer) -> None:
+    row, first, last = span
+    queued = np.int64(0)
+    for member in range(min(job.control[GROUP], len(job.los) - row)):
+        for column in range(last - first):
+            queue[queued], queued = member * LONGEST_SPAN + column, queued + 1
+            if queued == STREAM:
+                if stopped(job.control):
+                    return
+                queued = _trace_alone(job, span, queue, queued)
+    _trace_alone(job, span, queue, queued)
 
 
 @kernel("los", "detours")
@@ -165,25 +200,19 @@ def trace_links(
     los: BoolArray,
     limit: float,
     detours: FloatArray,
-) -> Any:
+) -> int:
     """Fill ``detours``, or if that is empty ``los``; either is zero on entry. See ``Job``."""
     rows, columns = los.shape
     fans = starts.strides[1] == 0 and columns >= FEWEST_FOR_TILES
-    memory = np.empty(STREAM_FLOATS * min(columns, STREAM) // STREAM + 16, np.float32)
-    store = np.empty(fans * MOST_BUCKETS * BUCKET_FLOATS + 16, np.float32)
+    memory = np.empty(RECORD * min(rows * columns, STREAM) + CACHE_LINE, np.float32)
+    store = np.empty(fans * MOST_BUCKETS * BUCKET_FLOATS + CACHE_LINE, np.float32)
     job = Job(control, tree, engine, starts, ends, los, limit, detours, line_in(memory))
     queue = on_stack(_QUEUE_FLOATS, np.float32)
     while True:
-        span = row, first, last = claim(control, rows, columns)
-        if row < 0:
+        span = claim(control, rows, columns)
+        if span[0] < 0:
             return len(memory) + len(store)  # which keeps them from being freed while their addresses are in use
-        tx = local_point(tree, starts, row, 0)
-        if fans and _is_finite(tx) and largest_part(tx) <= 2 * tree.reach:
-            _trace_fan(job, span, line_in(store), queue)
-            continue
-        for start in range(0, last - first, STREAM):
-            count = min(STREAM, last - first - start)
-            for i in range(count):
-                queue[i] = start + i
-            if not stopped(control):
-                _trace_alone(job, span, queue, 0, count)
+        if fans:
+            _trace_fans(job, span, line_in(store), queue)
+        else:
+            _trace_pairs(job, span, queue)

@@ -10,9 +10,10 @@ from raylos.tracing.fresnel import SHORTEST, Frame, detours, link_frame, zone_ra
 from raylos.tracing.jit import step, subroutine
 from raylos.tracing.native import Pointer, as_int32, count_bits, float32, lowest_bit, on_stack
 from raylos.tracing.occlusion import DOUBT_MARGINS, edge_plane, span_over
-from raylos.tracing.shaft import COLUMN, ROW, VALUE, Shaft, add_hint, begin_walk, descend, open_shaft, shaft_sides
+from raylos.tracing.shaft import LINK, ROW, VALUE, Shaft, add_hint, begin_walk, descend, open_shaft, shaft_sides
 from raylos.tracing.simd import WIDTH, Lanes, bits, greater, load, splat, store, where
 from raylos.tracing.vectors import Vector, dot, leaf_triangles, local_point, minus, point_at, points_at, put_point
+from raylos.tracing.work import place_of
 
 _ANCHOR, _X, _Y, _Z, _BACK, _AHEAD, _RADIUS, _FRAME_FLOATS = (ROW * row for row in (0, 3, 6, 9, 12, 13, 14, 15))
 _WORTH_OF_A_LINK, _LEAF_COST = 60, 3  # as in occlusion.py
@@ -24,11 +25,10 @@ def _put_frames(
     tree: Tree, tx: Vector, ends: FloatArray, span: Vector, tile: Pointer, count: int, limit: float, frames: Pointer
 ) -> bool:
     """False if a link is too short to have a frame."""
-    row, first, _ = span
+    framed = True
     for i in range(count):
-        frame, length = link_frame(tx, local_point(tree, ends, row, first + np.int64(tile[COLUMN + i])))
-        if length < SHORTEST:
-            return False
+        frame, length = link_frame(tx, local_point(tree, ends, *place_of(span, tile[LINK + i])))
+        framed &= length >= SHORTEST
         put_point(frames, _ANCHOR + i, ROW, frame.anchor)
         put_point(frames, _X + i, ROW, frame.x)
         put_point(frames, _Y + i, ROW, frame.y)
@@ -38,7 +38,7 @@ def _put_frames(
     for at in range(0, _FRAME_FLOATS, ROW):
         store(frames, at + count, splat(frames[at]))
     store(tile, VALUE + count, splat(FAILED))
-    return True
+    return framed
 
 
 @step
@@ -117,7 +117,10 @@ def find_detours(
                 best = load(tile, VALUE + at)
                 if not bits(best > 0):
                     continue
-                found, credit = detours(tree, triangle, _frames_at(frames, at), best, load(frames, _RADIUS + at)), credit - 2
+                found, credit = (
+                    detours(tree, triangle, _frames_at(frames, at), best, load(frames, _RADIUS + at)),
+                    credit - 2,
+                )
                 if first_only:
                     live -= count_bits(bits(found < best))
                     found = where(found < best, FAILED, best)

@@ -1,0 +1,117 @@
+"""Settling links a tile at a time must change no answer at all, whichever links share a tile."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import trimesh
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import raylos
+from raylos import Scene, Tracer
+from tests import oracle
+from tests.scenes import soup, town
+
+pytestmark = pytest.mark.filterwarnings("ignore:the Fresnel zone reaches")
+EXAMPLES = int(os.environ.get("RAYLOS_EXAMPLES", 60))
+
+
+def awkward_scene(rng):
+    kind, scale = rng.integers(4), rng.choice([0.03, 1, 1, 100])
+    if kind == 0:
+        scene = soup(rng, 200, 100.0)
+    elif kind == 1:
+        scene = raylos.carriage(40, carriages=1, seed=rng)
+    else:
+        scene = town(seed=rng)
+    turn = trimesh.transformations.random_rotation_matrix(rng.random(3))[:3, :3] if kind == 3 else np.eye(3)
+    return Scene(scene.vertices @ turn * scale + rng.choice([0, 5e6]), scene.faces, interior=True)
+
+
+def on_a_surface(rng, scene, count):
+    """At corners, on edges and within triangles; exactly, or about a tolerance off."""
+    weights = rng.dirichlet([1, 1, 1], count) * (rng.random((count, 3)) < 0.7) + (1e-12, 0, 0)
+    corners = scene.vertices[scene.faces[rng.integers(len(scene.faces), size=count)]]
+    points = corners[:, 0] + np.einsum("ij,ijk->ik", weights / weights.sum(axis=1)[:, None], corners - corners[:, :1])
+    return points + rng.normal(size=(count, 3)) * rng.choice([0, 1e-4, 1e-3, 3e-3], (count, 1))
+
+
+def awkward_links(rng, scene):
+    low, size = scene.bounds[0], np.ptp(scene.bounds, axis=0)
+    tx = np.r_[on_a_surface(rng, scene, 2), low + size * rng.random((2, 3)), [scene.vertices[-1] + (0, 0, size[2] / 4)]]
+    tx = np.r_[tx, [low + size.max() * rng.normal(size=3) * rng.choice([1, 1e4])]]
+    steps = np.linspace(-1, 1, 61)
+    patch = np.stack(np.broadcast_arrays(steps, steps[:, None], 0), axis=-1).reshape(-1, 3)
+    target = on_a_surface(rng, scene, 1)
+    layouts = [
+        low + size / 2 * (patch + np.array([1, 1, rng.choice([0, 0.1, 2])])),
+        on_a_surface(rng, scene, 4000),
+        target + patch * size.max() * 10 ** rng.uniform(-6, -1),
+        # Aimed at a surface from an ordinary site, and ending just behind it or far beyond the scene.
+        tx[2] + (target + patch * size.max() * 10 ** rng.uniform(-6, -2) - tx[2]) * rng.choice([1.0001, 2, 1e4]),
+    ]
+    return tx, layouts[rng.integers(len(layouts))]
+
+
+@settings(max_examples=EXAMPLES)
+@given(seed=st.integers(0, 2**32))
+def test_tiles_answer_as_single_links_do(seed):
+    rng = np.random.default_rng(seed)
+    scene = awkward_scene(rng)
+    (tx, rx), tracer = awkward_links(rng, scene), Tracer(scene, "numba", threads=rng.integers(1, 4))
+    alone, hertz = np.repeat(tx[:, None], len(rx), axis=1), rng.choice([3e8, 28e9])
+    for ask in (tracer.los, lambda a, b: tracer.los(a, b, frequency=hertz)):
+        assert np.argwhere(ask(tx[:, None], rx) != ask(rx, alone)).tolist() == []
+    shares = [tracer.clearance(a, b, frequency=hertz) for a, b in ((tx[:, None], rx), (rx, alone))]
+    assert np.abs(shares[0] - shares[1]).max() == 0
+
+
+@pytest.mark.parametrize("frequency", [None, 3.5e9])
+def test_tiles_settle_most_of_a_map_and_agree_with_the_oracle(frequency):
+    tracer, rng = Tracer(town(), "numba"), np.random.default_rng(0)
+    tx, rx = rng.uniform((-60, -60, 20), (60, 60, 40), (20, 1, 3)), raylos.placement.grid(tracer, 0.5)
+    before = tracer._backend.traced
+    found = tracer.los(tx, rx, frequency=frequency)
+    assert tracer._backend.traced - before < 0.02 * found.size
+    row, column = rng.integers(found.shape, size=(600, 2)).T
+    assert 30 < oracle.assert_agrees(found[row, column], tracer.scene, tx[row, 0], rx[column], frequency).sum() < 570
+
+
+def test_nothing_leaks_from_tiles_aimed_at_edges():
+    mesh, rng = trimesh.creation.icosphere(2, 30), np.random.default_rng(0)
+    tracer, tx = Tracer(Scene(mesh.vertices, mesh.faces), "numba"), np.array([3.3, -2.1, 6.9])
+    ends = mesh.vertices[mesh.edges_unique]
+    targets = ends[:, :1] + np.linspace(0, 1, 300)[:, None] * (ends[:, 1:] - ends[:, :1])
+    targets += rng.normal(size=targets.shape) * 10 ** rng.uniform(-8, -3, (*targets.shape[:2], 1))
+    assert not tracer.los(tx, tx + 1.5 * (targets - tx)).any()
+    assert tracer.los(tx, tx + 0.999 * (targets - tx)).all()
+
+
+@pytest.mark.parametrize(
+    "edges", [np.arange(0, 150, 5.0), np.array([-5, 0, 1e-3, 30, 30.000001, 50]), np.arange(40, 60, 0.0005)]
+)
+def test_counts_are_those_of_numpy_even_on_the_edges(backend, edges):
+    tracer = Tracer(town(), backend)
+    tx = np.array([(0, 0, 30 + height) for height in range(19)], dtype=float)
+    rx = np.stack(np.broadcast_arrays(np.arange(-60, 61), np.arange(-60, 61)[:, None], 0), axis=-1).reshape(-1, 3) * 1.0
+    for kind, axes in (("2d", 2), ("3d", 3)):
+        curve = raylos.los_curve(tracer, tx, rx, bins=edges, distance=kind)
+        distance = np.sqrt(((rx - tx[:, None])[..., :axes] ** 2).sum(axis=-1))
+        assert np.array_equal(curve.links, np.histogram(distance, edges)[0])
+        assert np.array_equal(curve.los, np.histogram(distance[tracer.los(tx[:, None], rx)], edges)[0])
+
+
+def test_a_processor_without_avx_gives_the_same_answers(tmp_path):
+    """The permutations then take their portable form, as on ARM."""
+    tracer = Tracer(raylos.madrid_grid(), "numba")
+    tx, rx = raylos.placement.sites(tracer, 3)[:, None], raylos.placement.grid(tracer, 2)
+    np.savez(tmp_path / "links.npz", tx=tx, rx=rx, los=tracer.los(tx, rx))
+    code = (
+        "import numpy, raylos; links = numpy.load('links.npz'); tracer = raylos.Tracer(raylos.madrid_grid(), 'numba');"
+        "assert (tracer.los(links['tx'], links['rx']) == links['los']).all()"
+    )
+    generic = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
+    assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=os.environ | generic).returncode == 0
