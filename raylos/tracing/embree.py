@@ -19,6 +19,7 @@ from raylos.tracing.packets import Engine
 
 _VERSION, _NATIVE_RAY16, _BACKFACE_CULLING = 0, 34, 65  # RTCDeviceProperty
 _TRIANGLES, _INDEX_BUFFER, _VERTEX_BUFFER = 0, 0, 1
+_ROBUST = 1 << 2  # RTCSceneFlags
 _UINT3, _FLOAT3 = 0x5003, 0x9003
 
 _HANDLE, _INT, _SIZE = ctypes.c_void_p, ctypes.c_int, ctypes.c_size_t
@@ -27,6 +28,7 @@ _SIGNATURES: dict[str, tuple[Any, list[Any]]] = {
     "rtcGetDeviceProperty": (ctypes.c_ssize_t, [_HANDLE, _INT]),
     "rtcGetDeviceError": (_INT, [_HANDLE]),
     "rtcNewScene": (_HANDLE, [_HANDLE]),
+    "rtcSetSceneFlags": (None, [_HANDLE, _INT]),
     "rtcNewGeometry": (_HANDLE, [_HANDLE, _INT]),
     "rtcSetSharedGeometryBuffer": (None, [_HANDLE, _INT, _INT, _INT, _HANDLE, _SIZE, _SIZE, _SIZE]),
     "rtcCommitGeometry": (None, [_HANDLE]),
@@ -105,6 +107,8 @@ class EmbreeBackend(CpuBackend):
         self._buffers = corners, indices  # Embree reads them in place
         handle = library.rtcNewScene(device)
         weakref.finalize(self, library.rtcReleaseScene, handle).atexit = False
+        # Otherwise a packet of nearly equal rays can pass through the flat box of an upright wall.
+        library.rtcSetSceneFlags(handle, _ROBUST)
         geometry = library.rtcNewGeometry(device, _TRIANGLES)
         share = library.rtcSetSharedGeometryBuffer
         share(geometry, _VERTEX_BUFFER, 0, _FLOAT3, corners.ctypes.data, 0, 12, len(corners))

@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 import trimesh
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import raylos
@@ -16,7 +16,7 @@ from tests import oracle
 from tests.scenes import soup, town
 
 pytestmark = pytest.mark.filterwarnings("ignore:the Fresnel zone reaches")
-EXAMPLES = int(os.environ.get("RAYLOS_EXAMPLES", 60))
+EXAMPLES = 60
 
 
 def awkward_scene(rng):
@@ -67,6 +67,21 @@ def test_tiles_answer_as_single_links_do(seed):
         assert np.argwhere(ask(tx[:, None], rx) != ask(rx, alone)).tolist() == []
     shares = [tracer.clearance(a, b, frequency=hertz) for a, b in ((tx[:, None], rx), (rx, alone))]
     assert np.abs(shares[0] - shares[1]).max() == 0
+
+
+@settings(max_examples=EXAMPLES)
+@example(seed=140)
+@example(seed=232)
+@given(seed=st.integers(0, 2**32))
+def test_embrees_packets_answer_as_single_links_do(seed):
+    pytest.importorskip("embreex")
+    rng = np.random.default_rng(seed)
+    scene = awkward_scene(rng)
+    tx, rx = awkward_links(rng, scene)
+    alone, packets = np.repeat(tx[:, None], len(rx), axis=1), Tracer(scene, "embree")
+    expected = Tracer(scene, "numba").los(rx, alone)
+    assert np.array_equal(packets.los(rx, alone), expected)
+    assert np.array_equal(packets.los(alone, rx), expected)
 
 
 @pytest.mark.parametrize("frequency", [None, 3.5e9])
