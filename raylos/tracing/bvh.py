@@ -52,11 +52,14 @@ def build_tree(scene: Scene, width: int = WIDTH) -> Tree:
     origin = tuple(((low + high) / 2).tolist())
     reach = max(float((high - low).max()) / 2, 1.0)
     margin = reach * _MARGIN_PER_METRE
-    boxes, faces = _bound_triangles(scene.vertices, scene.faces, origin)
-    grown, spans, depth = _grow(boxes, faces, width, np.float32(2 * margin))
-    del boxes
-    nodes = aligned_empty(len(grown))
-    nodes[:] = grown
+    # NumPy allocates, since it asks for huge pages. The nodes have room for the worst case, which costs nothing unused.
+    boxes = aligned_empty(len(scene.faces) * WIDTH)
+    faces = _bound_triangles(scene.vertices, scene.faces, origin, boxes)
+    room = aligned_empty((len(faces) // 2 + 1) * NODE_ROWS * width)
+    node_count, spans, depth = _grow(boxes, faces, width, np.float32(2 * margin), room)
+    nodes = aligned_empty(node_count * NODE_ROWS * width)
+    nodes[:] = room[: len(nodes)]
+    del boxes, room
     leaves = aligned_empty(len(spans) * LEAF_ROWS * width)
     _fill_leaves(scene.vertices, scene.faces, origin, faces, spans, width, leaves)
     sizes = spans[:, 1] - spans[:, 0]
@@ -78,13 +81,12 @@ def _unit_normal(vertices: FloatArray, faces: IntArray, face: int) -> tuple[floa
 
 
 @kernel()
-def _bound_triangles(vertices: FloatArray, faces: IntArray, origin: Any) -> tuple[Float32Array, NDArray[np.int32]]:
-    """Boxes and numbers of the triangles that have an area.
+def _bound_triangles(vertices: FloatArray, faces: IntArray, origin: Any, boxes: Float32Array) -> NDArray[np.int32]:
+    """Write the boxes of the triangles that have an area, and return their numbers.
 
     A box is eight floats, the low corner and then the high one negated, so that the
     union of two is one vector minimum.
     """
-    boxes = np.empty(len(faces) * WIDTH, np.float32)
     kept = np.empty(len(faces), np.int32)
     count = 0
     for face in range(len(faces)):
@@ -98,7 +100,7 @@ def _bound_triangles(vertices: FloatArray, faces: IntArray, origin: Any) -> tupl
             boxes[count * WIDTH + HIGH + axis] = origin[axis] - max(a, max(b, c))
         kept[count] = face
         count += 1
-    return boxes, kept[:count]
+    return kept[:count]
 
 
 @step
@@ -230,11 +232,9 @@ def _write_orders(bounds: Pointer, count: int, width: int, links: Pointer, at: i
 
 @kernel()
 def _grow(
-    boxes: Float32Array, faces: NDArray[np.int32], width: int, padding: float
-) -> tuple[Float32Array, NDArray[np.int32], int]:
-    """The nodes, each leaf's span of the reordered ``faces``, and the depth."""
-    # Room for the worst case; pages that are never written cost nothing.
-    nodes = np.empty((len(faces) // 2 + 1) * NODE_ROWS * width, np.float32)
+    boxes: Float32Array, faces: NDArray[np.int32], width: int, padding: float, nodes: Float32Array
+) -> tuple[int, NDArray[np.int32], int]:
+    """Write the nodes. Return their number, each leaf's span of the reordered ``faces``, and the depth."""
     spans = np.empty((len(faces) + 1, 2), np.int32)
     links = as_int32(nodes)
     starts, ends = on_stack(WIDTH, np.int64), on_stack(WIDTH, np.int64)
@@ -265,7 +265,7 @@ def _grow(
                 tasks[4 * waiting + 3] = depth + 1
                 node_count, waiting = node_count + 1, waiting + 1
         _write_orders(bounds, count, width, links, base + ORDER * width)
-    return nodes[: node_count * NODE_ROWS * width], spans[:leaf_count], deepest
+    return node_count, spans[:leaf_count], deepest
 
 
 @kernel()

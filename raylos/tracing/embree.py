@@ -19,7 +19,7 @@ from raylos.tracing.packets import Engine
 
 _VERSION, _NATIVE_RAY16, _BACKFACE_CULLING = 0, 34, 65  # RTCDeviceProperty
 _TRIANGLES, _INDEX_BUFFER, _VERTEX_BUFFER = 0, 0, 1
-_ROBUST = 1 << 2  # RTCSceneFlags
+_ROBUST, _QUICK_BUILD = 1 << 2, 0  # RTCSceneFlags, RTCBuildQuality
 _UINT3, _FLOAT3 = 0x5003, 0x9003
 
 _HANDLE, _INT, _SIZE = ctypes.c_void_p, ctypes.c_int, ctypes.c_size_t
@@ -29,8 +29,10 @@ _SIGNATURES: dict[str, tuple[Any, list[Any]]] = {
     "rtcGetDeviceError": (_INT, [_HANDLE]),
     "rtcNewScene": (_HANDLE, [_HANDLE]),
     "rtcSetSceneFlags": (None, [_HANDLE, _INT]),
+    "rtcSetSceneBuildQuality": (None, [_HANDLE, _INT]),
     "rtcNewGeometry": (_HANDLE, [_HANDLE, _INT]),
     "rtcSetSharedGeometryBuffer": (None, [_HANDLE, _INT, _INT, _INT, _HANDLE, _SIZE, _SIZE, _SIZE]),
+    "rtcSetGeometryBuildQuality": (None, [_HANDLE, _INT]),
     "rtcCommitGeometry": (None, [_HANDLE]),
     "rtcAttachGeometry": (_INT, [_HANDLE, _HANDLE]),
     "rtcReleaseGeometry": (None, [_HANDLE]),
@@ -109,10 +111,12 @@ class EmbreeBackend(CpuBackend):
         weakref.finalize(self, library.rtcReleaseScene, handle).atexit = False
         # Otherwise a packet of nearly equal rays can pass through the flat box of an upright wall.
         library.rtcSetSceneFlags(handle, _ROBUST)
+        library.rtcSetSceneBuildQuality(handle, _QUICK_BUILD)
         geometry = library.rtcNewGeometry(device, _TRIANGLES)
         share = library.rtcSetSharedGeometryBuffer
         share(geometry, _VERTEX_BUFFER, 0, _FLOAT3, corners.ctypes.data, 0, 12, len(corners))
         share(geometry, _INDEX_BUFFER, 0, _UINT3, indices.ctypes.data, 0, 12, len(corners) // 3)
+        library.rtcSetGeometryBuildQuality(geometry, _QUICK_BUILD)
         library.rtcCommitGeometry(geometry)
         library.rtcAttachGeometry(handle, geometry)
         library.rtcReleaseGeometry(geometry)
