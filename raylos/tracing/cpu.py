@@ -10,7 +10,7 @@ from raylos.scene import Scene
 from raylos.tracing import work
 from raylos.tracing.backend import BadPointError
 from raylos.tracing.binning import bin_guide, count_links
-from raylos.tracing.bvh import build_tree
+from raylos.tracing.building import build_tree
 from raylos.tracing.packets import Engine
 from raylos.tracing.shadow import trace_depths
 from raylos.tracing.sheets import sheets
@@ -25,7 +25,7 @@ class CpuBackend:
 
     def __init__(self, scene: Scene, threads: int | None) -> None:
         self.threads = threads or work.usable_cores()
-        self.tree = build_tree(scene)
+        self.tree = build_tree(scene, self.threads)
         self.engine = Engine(0, 0)
         self.traced = 0  # links that no tile settled, for benchmarks
 

@@ -11,6 +11,7 @@ import numpy as np
 from raylos._checks import MAX_COORDINATE, BoolArray, FloatArray
 from raylos.errors import BackendError, warn
 from raylos.scene import Scene
+from raylos.tracing import work
 from raylos.tracing.backend import BadPointError
 from raylos.tracing.bvh import LEAF_ROWS, Float32Array, Tree
 from raylos.tracing.cpu import CpuBackend
@@ -90,11 +91,12 @@ def open_embree(scene: Scene, threads: int | None) -> CpuBackend:
         return EmbreexBackend(scene, threads)
 
 
-def _grown_corners(tree: Tree) -> Float32Array:
+def _grown_corners(tree: Tree, threads: int) -> Float32Array:
     """``(3 × triangles, 3)``, with room after it for Embree to read a whole vector."""
     count = len(tree.leaves) // LEAF_ROWS
     corners = np.zeros((count + 1, 3, 3), dtype=np.float32)[:count]
-    grow_triangles(tree, corners)
+    if count:
+        work.run(grow_triangles, (1, count), threads, tree, corners)
     return corners.reshape(-1, 3)
 
 
@@ -104,7 +106,7 @@ class EmbreeBackend(CpuBackend):
     def __init__(self, scene: Scene, threads: int | None) -> None:
         library, device = _open_library()
         super().__init__(scene, threads)
-        corners = _grown_corners(self.tree)
+        corners = _grown_corners(self.tree, self.threads)
         indices = np.arange(len(corners) + 1, dtype=np.uint32)
         self._buffers = corners, indices  # Embree reads them in place
         handle = library.rtcNewScene(device)
@@ -136,7 +138,7 @@ class EmbreexBackend(CpuBackend):
         from embreex import mesh_construction, rtcore_scene
 
         super().__init__(scene, threads)
-        corners = _grown_corners(self.tree).reshape(-1, 3, 3)
+        corners = _grown_corners(self.tree, self.threads).reshape(-1, 3, 3)
         self._scene = rtcore_scene.EmbreeScene()
         if len(corners):
             mesh_construction.TriangleMesh(self._scene, corners)

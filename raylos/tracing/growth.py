@@ -2,12 +2,15 @@
 
 import numpy as np
 
+from raylos._checks import IntArray
 from raylos.tracing.bvh import CORNER_A, CORNER_B, CORNER_C, NORMAL, Float32Array, Tree
 from raylos.tracing.jit import kernel, step
 from raylos.tracing.simd import WIDTH
 from raylos.tracing.vectors import Vector, along, cross, dot, minus, triangle_vector
+from raylos.tracing.work import claim
 
 _GROWTH_MARGINS = 2.0
+_NOWHERE = (np.nan, np.nan, np.nan)
 
 
 @step
@@ -38,14 +41,18 @@ def _grown(a: Vector, b: Vector, c: Vector, normal: Vector, growth: float) -> tu
 
 
 @kernel()
-def grow_triangles(tree: Tree, corners: Float32Array) -> None:
+def grow_triangles(control: IntArray, tree: Tree, corners: Float32Array) -> None:
     """Write ``(triangles, 3, 3)`` corners in the tree's order; NaN, which Embree skips, in spare lanes."""
-    for triangle in range(len(corners)):
-        a = triangle_vector(tree, triangle, CORNER_A)
-        b = triangle_vector(tree, triangle, CORNER_B)
-        c = triangle_vector(tree, triangle, CORNER_C)
-        spare = triangle % WIDTH >= tree.leaf_sizes[triangle // WIDTH]
-        grown = _grown(a, b, c, triangle_vector(tree, triangle, NORMAL), _GROWTH_MARGINS * tree.margin)
-        for corner in range(3):
-            for axis in range(3):
-                corners[triangle, corner, axis] = np.nan if spare else grown[corner][axis]
+    while True:
+        row, first, last = claim(control, 1, len(corners))
+        if row < 0:
+            return
+        for triangle in range(first, last):
+            grown = (_NOWHERE, _NOWHERE, _NOWHERE)
+            if triangle % WIDTH < tree.leaf_sizes[triangle // WIDTH]:
+                a, b = triangle_vector(tree, triangle, CORNER_A), triangle_vector(tree, triangle, CORNER_B)
+                c, normal = triangle_vector(tree, triangle, CORNER_C), triangle_vector(tree, triangle, NORMAL)
+                grown = _grown(a, b, c, normal, _GROWTH_MARGINS * tree.margin)
+            for corner in range(3):
+                for axis in range(3):
+                    corners[triangle, corner, axis] = grown[corner][axis]

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from raylos.tracing.bvh import LEAF_ROWS, NODE_ROWS, Float32Array, STACK_SIZE, Tree, sector_of
+from raylos.tracing.bvh import LEAF_ROWS, NODE_ROWS, STACK_SIZE, Float32Array, Tree, sector_of
 from raylos.tracing.jit import step, subroutine
-from raylos.tracing.native import CACHE_LINE, address_of, prefetch, Pointer, as_int32, float32, on_stack
+from raylos.tracing.native import CACHE_LINE, Pointer, address_of, as_int32, float32, on_stack, prefetch
 from raylos.tracing.segment import Segment, crossed_triangles, make_segment
 from raylos.tracing.simd import WIDTH
 from raylos.tracing.slabs import Slab, line_slabs, push_children, slab_test

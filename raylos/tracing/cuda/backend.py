@@ -41,7 +41,7 @@ class CudaBackend:
         self._process, self._lock = os.getpid(), threading.Lock()
         try:
             with self.gpu:
-                self.tree = DeviceTree(self.cupy, scene)
+                self.tree = DeviceTree(self.cupy, scene, self.cpu.threads)
                 self._streams = [self.cupy.cuda.Stream(non_blocking=True) for _ in range(2)]
             check_against_cpu(self, self.cpu, scene)
         except BackendError:

@@ -9,7 +9,8 @@ import numpy as np
 from raylos._checks import FloatArray, IntArray
 from raylos.errors import BackendError
 from raylos.scene import Scene
-from raylos.tracing.bvh import CHILD, CORNER_A, CORNER_B, CORNER_C, LEAF_ROWS, NODE_ROWS, NORMAL, build_tree
+from raylos.tracing.building import build_tree
+from raylos.tracing.bvh import CHILD, CORNER_A, CORNER_B, CORNER_C, LEAF_ROWS, NODE_ROWS, NORMAL
 
 SOURCES = ("tree.cu", "segment.cu", "fresnel.cu", "kernels.cu")
 KERNELS = ("plain_los", "fresnel_los", "least_detours", "plain_counts", "fresnel_counts")
@@ -76,8 +77,8 @@ def squared_edges(edges: FloatArray) -> IntArray:
 class DeviceTree:
     """A scene's tree on the current device, with kernels compiled for its depth."""
 
-    def __init__(self, cupy: Any, scene: Scene) -> None:
-        tree = build_tree(scene, _WIDTH)
+    def __init__(self, cupy: Any, scene: Scene, threads: int) -> None:
+        tree = build_tree(scene, threads, _WIDTH)
         self.depth = tree.depth
         nodes = tree.nodes.reshape(-1, NODE_ROWS, _WIDTH)
         children = nodes.view(np.int32)[:, CHILD]
