@@ -19,6 +19,7 @@ from pathlib import Path
 import numpy as np
 
 __version__ = "stand-in"
+KERNEL_NAME = r'\n(?:\w+_KERNEL\(|extern "C" __global__ void )(\w+)'
 
 
 class State(threading.local):
@@ -150,6 +151,12 @@ class ndarray:
     def max(self, axis=None):
         return _own(self._now().max(axis))
 
+    def argsort(self):
+        return _own(self._now().argsort(kind="stable"))
+
+    def take(self, indices, axis=None):
+        return _own(self._now().take(_plain(indices), axis))
+
     def tolist(self):
         return self._now().tolist()
 
@@ -261,7 +268,7 @@ def get_default_memory_pool():
 def _build(source, options):
     assert all(re.fullmatch(r"--std=c\+\+17|--fmad=false|-D\w+=\d+", option) for option in options)
     fusing = ["-ffp-contract=off"] if "--fmad=false" in options else ["-ffp-contract=fast", "-march=native"]
-    exports = "".join(f"EXPORT({name})\n" for name in re.findall(r"^\w+_KERNEL\((\w+),", source, re.MULTILINE))
+    exports = "".join(f"EXPORT({name})\n" for name in re.findall(KERNEL_NAME, source))
     with tempfile.TemporaryDirectory() as folder:
         command = [
             "c++",

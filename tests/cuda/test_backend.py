@@ -9,9 +9,11 @@ import pytest
 
 import raylos
 from raylos import BackendError, InputError, Tracer
-from raylos.tracing import bvh
+from raylos.tracing import building, bvh
 from raylos.tracing.cuda import backend as cuda_backend
+from raylos.tracing.cuda import device
 from raylos.tracing.cuda.device import squared_edges
+from raylos.tracing.cuda.transfers import Pipeline
 from tests.cuda import standin
 from tests.scenes import town
 
@@ -88,10 +90,19 @@ def test_running_out_of_memory_gives_the_remedy(machine):
         tracer.los(TX[0], rx)
 
 
+def test_receivers_are_sorted_into_tiles(machine):
+    backend = Tracer(town(), "cuda")._backend
+    rx = np.random.default_rng(0).uniform(-120, 120, (16384, 3))
+    with Pipeline(standin, backend._streams) as pipeline, pipeline.batch():
+        ordered = backend._in_tiles(pipeline.upload(rx), pipeline).get()
+    assert np.array_equal(np.unique(ordered, axis=0), np.unique(rx, axis=0))
+    assert np.median(np.ptp(ordered[:, :2].reshape(-1, 32, 2), axis=1)) < 25
+
+
 def test_a_device_can_be_picked(machine):
     tracer = Tracer(town(), "cuda:1")
     tracer.los(TX[0], RX)
-    assert {device for _, device in machine.launches} == {1}
+    assert {number for _, number in machine.launches} == {1}
     with standin.Device(1):
         rx = standin.asarray(RX)
     assert tracer.indoor(rx).device.id == tracer.clearance(TX[0], rx, frequency=1e9).device.id == 1
@@ -109,17 +120,19 @@ def test_the_stack_grows_with_the_tree(cupy, monkeypatch):
     x[0, :, 1:] *= 4  # only the farthest triangle, which waits at the bottom of the stack, blocks
     scene = raylos.Scene(x.reshape(-1, 3), np.arange(x.size // 3).reshape(-1, 3))
 
-    def comb(boxes, faces, width, padding):
+    def comb(scene, threads, width):
+        tree = building.build_tree(scene, threads, width)
+        corners, numbers = x - tree.origin, np.arange(len(x))
         nodes = np.zeros((levels, bvh.NODE_ROWS, 4), np.float32)
-        each = boxes.reshape(-1, 8)[:, :6] * (1, 1, 1, -1, -1, -1) + np.repeat([-padding, padding], 3)
+        each = np.c_[corners.min(axis=1) - 1e-3, corners.max(axis=1) + 1e-3]
         nodes[:, :6, :3] = each.reshape(levels, 3, 6).transpose(0, 2, 1)
         nodes[:, :6, 3] = [-1e3] * 3 + [1e3] * 3
         nodes[-1, :6, 3] = [np.inf] * 3 + [-np.inf] * 3
-        nodes.view(np.int32)[:, bvh.CHILD] = np.c_[~faces.reshape(-1, 3), np.arange(1, levels + 1)]
-        return nodes.ravel(), np.c_[faces, faces + 1], levels
+        nodes.view(np.int32)[:, bvh.CHILD] = np.c_[~numbers.reshape(-1, 3), np.arange(1, levels + 1)]
+        leaves = np.c_[corners.reshape(-1, 9), np.tile((1, 0, 0), (len(x), 1))].repeat(4).astype(np.float32)
+        return tree._replace(nodes=nodes.ravel(), leaves=leaves, leaf_sizes=np.ones(len(x), np.int32), depth=levels)
 
-    grow = bvh._grow
-    monkeypatch.setattr(bvh, "_grow", lambda *args: (comb if args[2] == 4 else grow)(*args))
+    monkeypatch.setattr(device, "build_tree", comb)
     tracer = Tracer(scene, "cuda")
     assert tracer._backend.tree.depth == levels
     assert tracer.los((0, 0.9, 0.9), [(3 * levels + 1, 0.9, 0.9), (3 * levels - 0.5, 0.9, 0.9)]).tolist() == [

@@ -15,7 +15,7 @@ from raylos.scene import Scene
 from raylos.solids import boxes
 from raylos.tracing.backend import BadPointError
 from raylos.tracing.cpu import CpuBackend
-from raylos.tracing.cuda.device import AXES, DeviceTree, find_device, link_layout, squared_edges
+from raylos.tracing.cuda.device import AXES, FEWEST_TO_SORT, DeviceTree, find_device, link_layout, squared_edges
 from raylos.tracing.cuda.probe import check_against_cpu
 from raylos.tracing.cuda.transfers import Pipeline, batch_size
 from raylos.tracing.sheets import merged_axes, sheets
@@ -96,10 +96,18 @@ class CudaBackend:
                     with pipeline.batch():
                         part = rx[first : first + batch]
                         points = part if isinstance(part, cupy.ndarray) else pipeline.upload(part)
+                        if len(tx) >= FEWEST_TO_SORT:
+                            points = self._in_tiles(points, pipeline)
                         for row in range(0, len(tx), _MOST_GRID_ROWS):
                             arguments = sites[row:], points, np.int64(len(part)), *rule, counts[row:], bad_point
                             self.tree.launch(name, len(part), min(len(tx) - row, _MOST_GRID_ROWS), *arguments)
             return counts.get().astype(np.int64)
+
+    def _in_tiles(self, points: Any, pipeline: Pipeline) -> Any:
+        """Counts do not depend on the receivers' order, and one sort serves every transmitter."""
+        keys = pipeline.empty((len(points),), np.uint32)
+        self.tree.launch("z_order", len(points), 1, points, np.int64(len(points)), keys)
+        return pipeline.hold(points.take(keys.argsort(), axis=0))
 
     def _forked(self) -> bool:
         if forked := os.getpid() != self._process:

@@ -13,8 +13,9 @@ from raylos.tracing.building import build_tree
 from raylos.tracing.bvh import CHILD, CORNER_A, CORNER_B, CORNER_C, LEAF_ROWS, NODE_ROWS, NORMAL
 
 SOURCES = ("tree.cu", "segment.cu", "fresnel.cu", "kernels.cu")
-KERNELS = ("plain_los", "fresnel_los", "least_detours", "plain_counts", "fresnel_counts")
+KERNELS = ("plain_los", "fresnel_los", "least_detours", "plain_counts", "fresnel_counts", "z_order")
 
+FEWEST_TO_SORT = 4  # transmitters
 AXES = 4
 SPACE = np.dtype([("origin", "f8", 3), ("reach", "f8"), ("margin", "f8"), ("tolerance", "f8")])
 LINKS = np.dtype(

@@ -63,23 +63,31 @@ STEP float triangle_detour(const Tree& tree, int number, const Frame& f, float b
         spans(a.z, b.z, c.z, foot.z - slack, foot.z + slack)) {
         return plane_detour;
     }
-    return fminf(best, least(edge_detour(a, b, f), edge_detour(b, c, f), edge_detour(c, a, f)));
+    const float by_edge = least(edge_detour(a, b, f), edge_detour(b, c, f), edge_detour(c, a, f));
+    return fminf(best, fmaxf(by_edge, plane_detour));
+}
+
+STEP float zone_radius(const Tree& tree, const Frame& f, float detour) {
+    return 0.5f * sqrtf(detour * fmaf(2.0f, f.back + f.ahead, detour)) + 2.0f * tree.margin;
 }
 
 // The least detour, capped at limit; with first_only, any detour under the limit.
-STEP float least_detour(const Tree& tree, const Frame& f, float limit, bool first_only, int* stack) {
-    float best = limit;
+// The triangle that narrowed the thread's last zone is tried first.
+STEP float least_detour(const Tree& tree, const Frame& f, float limit, bool first_only, int* stack, int& narrower) {
+    float best = narrower == CLEAR ? limit : triangle_detour(tree, narrower, f, limit, zone_radius(tree, f, limit));
     Walk walk = {stack, 0, 0};
-    while (true) {
-        const float radius = 0.5f * sqrtf(best * fmaf(2.0f, f.back + f.ahead, best)) + 2.0f * tree.margin;
+    while (!first_only || best == limit) {
+        const float radius = zone_radius(tree, f, best);
         const Line line = make_line(f.anchor, f.x, radius, -f.back, f.ahead);
         for (const float before = best; best == before;) {
             const int leaf = walk.next_leaf(tree, line);
             if (leaf == DONE) return best;
             for (int number = first_triangle(leaf); number <= last_triangle(leaf); ++number) {
-                best = triangle_detour(tree, number, f, best, radius);
+                const float found = triangle_detour(tree, number, f, best, radius);
+                if (found < best) narrower = number;
+                best = found;
             }
         }
-        if (first_only) return best;
     }
+    return best;
 }

@@ -62,7 +62,8 @@ STEP bool passes(const Tree& tree, const Space& space, Point a, Point b, bool fr
     return !is_blocked(tree, forwards ? start : end, forwards ? end : start, stack, blocker);
 }
 
-STEP float detour_of(const Tree& tree, Point one, Point other, float limit, bool first_only, int* stack) {
+STEP float detour_of(const Tree& tree, Point one, Point other, float limit, bool first_only, int* stack,
+                     int& narrower) {
     const Point a = starts_lower(one, other) ? one : other, way = (starts_lower(one, other) ? other : one) - a;
     const double length = sqrt(dot(way, way));
     if (length < 1e-9) return limit;
@@ -73,7 +74,7 @@ STEP float detour_of(const Tree& tree, Point one, Point other, float limit, bool
     const Vec side = flat > 1e-9f ? Vec{-ahead.y / flat, ahead.x / flat, 0.0f} : Vec{0.0f, 1.0f, 0.0f};
     const Frame frame = {narrowed(along(a, x, back)), ahead, side, cross(ahead, side), (float)back,
                          (float)(length - back)};
-    return least_detour(tree, frame, limit, first_only, stack);
+    return least_detour(tree, frame, limit, first_only, stack, narrower);
 }
 
 // A block takes one run of the items, so each thread meets neighbours in turn.
@@ -93,7 +94,7 @@ template <Question question, class Answer>
 STEP void answer_links(const Node* nodes, const Triangle* triangles, const Space& space, const double* starts,
                        const double* ends, const Links& links, double limit, Answer* answers, int* bad_point) {
     const Tree tree = {nodes, triangles, (float)space.margin, (float)space.tolerance};
-    int stack[STACK_SIZE], blocker = CLEAR;
+    int stack[STACK_SIZE], blocker = CLEAR, narrower = CLEAR;
     const Share share = block_share(links.count);
     for (long long i = share.first; i < share.last; i += blockDim.x) {
         long long rest = links.first + i, start = 0, end = 0;
@@ -110,7 +111,8 @@ STEP void answer_links(const Node* nodes, const Triangle* triangles, const Space
             *bad_point = 1;
         } else if (passes(tree, space, a, b, links.start_stride[AXES - 1] == 0, stack, blocker)) {
             const float most = (float)limit;
-            const float detour = question == PLAIN ? most : detour_of(tree, a, b, most, question == FRESNEL, stack);
+            const float detour =
+                question == PLAIN ? most : detour_of(tree, a, b, most, question == FRESNEL, stack, narrower);
             answer = question != DETOUR ? Answer(detour >= most) : Answer(detour < most ? (double)detour : limit);
         }
         answers[links.first + i] = answer;
@@ -157,7 +159,7 @@ STEP void count_links(const Node* nodes, const Triangle* triangles, const Space&
     const Tree tree = {nodes, triangles, (float)space.margin, (float)space.tolerance};
     const Point site = load_point(tx + 3 * (long long)blockIdx.y), a = local(site, space);
     unsigned long long* row = counts + 2 * (long long)bins * blockIdx.y;
-    int stack[STACK_SIZE], blocker = CLEAR;
+    int stack[STACK_SIZE], blocker = CLEAR, narrower = CLEAR;
     const Share share = block_share(receivers);
     for (long long i = share.first; i < share.last; i += blockDim.x) {
         const Point point = load_point(rx + 3 * i), b = local(point, space);
@@ -170,7 +172,7 @@ STEP void count_links(const Node* nodes, const Triangle* triangles, const Space&
         const int bin = find_bin(squared_edges, bins, dot(apart, apart));
         if (bin < 0) continue;
         const bool los = passes(tree, space, a, b, true, stack, blocker) &&
-                         (!fresnel || detour_of(tree, a, b, (float)limit, true, stack) >= (float)limit);
+                         (!fresnel || detour_of(tree, a, b, (float)limit, true, stack, narrower) >= (float)limit);
         if (shared) {
             atomicAdd(tally + 2 * bin + los, 1u);
         } else {
@@ -195,3 +197,22 @@ STEP void count_links(const Node* nodes, const Triangle* triangles, const Space&
 
 COUNT_KERNEL(plain_counts, false)
 COUNT_KERNEL(fresnel_counts, true)
+
+STEP unsigned int spread_bits(float share) {
+    unsigned int bits = (unsigned int)(fminf(fmaxf(share, 0.0f), 1.0f) * 65535.0f);
+    bits = (bits | bits << 8) & 0x00ff00ffu;
+    bits = (bits | bits << 4) & 0x0f0f0f0fu;
+    bits = (bits | bits << 2) & 0x33333333u;
+    return (bits | bits << 1) & 0x55555555u;
+}
+
+// Each receiver's place on a Z curve over the ground. In that order a warp's links form a tile, and walk alike.
+extern "C" __global__ void z_order(const Node*, const Triangle*, Space space, const double* rx, long long receivers,
+                                   unsigned int* keys) {
+    const Share share = block_share(receivers);
+    const float scale = 0.25f / (float)space.reach;
+    for (long long i = share.first; i < share.last; i += blockDim.x) {
+        const Vec p = narrowed(local(load_point(rx + 3 * i), space));
+        keys[i] = spread_bits(p.x * scale + 0.5f) | spread_bits(p.y * scale + 0.5f) << 1;
+    }
+}

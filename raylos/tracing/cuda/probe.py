@@ -5,6 +5,7 @@ import numpy as np
 from raylos.errors import BackendError
 from raylos.scene import Scene
 from raylos.tracing.backend import Backend
+from raylos.tracing.cuda.device import FEWEST_TO_SORT
 
 _EACH = 128
 
@@ -32,8 +33,8 @@ def check_against_cpu(gpu: Backend, cpu: Backend, scene: Scene) -> None:
     wrong |= ~(np.abs(gpu.detours(tx, rx, shape, 2 * limit) - detours) <= 0.01 * limit)
     points = rx[np.abs(cpu.detours(tx[0], rx, shape, 2 * limit) - limit) > 0.01 * limit]
     miscounted = any(
-        (gpu.count(tx[:1], points, edges, True, d) != cpu.count(tx[:1], points, edges, True, d)).any()
-        for d in (0.0, limit)
+        (gpu.count(tx[[0] * copies], points, edges, True, d) != cpu.count(tx[:1], points, edges, True, d)).any()
+        for copies, d in ((1, limit), (FEWEST_TO_SORT, 0.0))
     )
     if wrong.any() or miscounted:
         what = f"on {wrong.sum()} of {len(tx)} probe links" if wrong.any() else "in counting the probe links"

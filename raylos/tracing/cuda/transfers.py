@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-_BYTES_PER_LINK = 56  # two points and an answer
+_BYTES_PER_LINK = 80  # two points and an answer; or a point, its sorted copy, and room to sort
 _FEWEST, _MOST = 1 << 17, 1 << 22
 
 
@@ -43,15 +43,17 @@ class Pipeline:
         self._busy.append((self._idle.popleft(), [], []))
         return self._busy[-1][0]
 
-    def empty(self, shape: tuple[int, ...], dtype: Any) -> Any:
-        self._busy[-1][1].append(array := self._cupy.empty(shape, dtype))
+    def hold(self, array: Any) -> Any:
+        self._busy[-1][1].append(array)
         return array
 
+    def empty(self, shape: tuple[int, ...], dtype: Any) -> Any:
+        return self.hold(self._cupy.empty(shape, dtype))
+
     def upload(self, values: NDArray[Any]) -> Any:
-        staged, array = self._pinned(values.shape, values.dtype), self.empty(values.shape, values.dtype)
+        staged, array = self.hold(self._pinned(values.shape, values.dtype)), self.empty(values.shape, values.dtype)
         np.copyto(staged, values)
         array.set(staged)
-        self._busy[-1][1].append(staged)
         return array
 
     def download(self, array: Any, target: NDArray[Any]) -> None:
