@@ -80,21 +80,25 @@ def threads() -> None:
 
 
 def scaling() -> None:
-    """Grid cities of 0.1, 1 and 10 million triangles, with the receivers spread over each."""
+    """Grid cities of 0.1, 1 and 10 million triangles."""
     rows = []
     for blocks in (31, 97, 305):
-        scene, _, _ = work = workloads.grid_city_map(blocks)
-        run = race({"ours": OURS, **peers.MITSUBA}, work, 3)
-        wide = race({"ours": OURS}, work._replace(rx=work.rx * (blocks / 13, blocks / 13, 1)), 3)["ours"]
-        pairs = race({"ours": OURS}, workloads.pairs(scene, 38 * blocks), 2)["ours"]
-        ours, theirs = run["ours"], best_mitsuba(run)
-        builds = (
-            f"{ours.build:.2f} ({ours.build / theirs.build:.2f}×)",
-            f"{ours.memory:,.0f} ({ours.memory / theirs.memory:.2f}×)",
+        near = workloads.grid_city_map(blocks)
+        loads = (
+            near,
+            near._replace(rx=near.rx * (blocks / 13, blocks / 13, 1)),
+            workloads.pairs(near.scene, 38 * blocks),
         )
-        rows.append([f"{len(scene.faces):,}", *builds, *(f"{1000 * r.seconds:.1f}" for r in (ours, wide, pairs))])
-    header = ["Triangles", "Build, s (to Mitsuba)", "Peak MB (to Mitsuba)", "1 km map, ms", "Whole-city map", "Pairs"]
-    table("Larger cities, a million links", header, rows)
+        runs = [race({"ours": OURS, **peers.MITSUBA}, work, 3) for work in loads]
+        build, theirs = (min(run[name].build for run in runs) for name in ("ours", "Mitsuba, coherent"))
+        peak, their_peak = runs[0]["ours"].memory, best_mitsuba(runs[0]).memory
+        cells = [f"{build:.2f} ({build / theirs:.1f}×)", f"{peak:,.0f} ({peak / their_peak:.1f}×)"]
+        cells += [
+            f"{1000 * run['ours'].seconds:.1f} ({run['ours'].seconds / best_mitsuba(run).seconds:.2f}×)" for run in runs
+        ]
+        rows.append([f"{len(near.scene.faces):,}", *cells])
+    header = ["Triangles", "Build, s", "Peak MB", "1 km map, ms", "Whole-city map, ms", "Whole-city pairs, ms"]
+    table("Larger cities, a million links (ratio to Mitsuba's time or memory)", header, rows)
 
 
 def _latency(engine: peers.Builder) -> float:

@@ -1,7 +1,6 @@
 """Published LOS models."""
 
 import inspect
-import json
 import os
 from dataclasses import replace
 from functools import partial
@@ -15,6 +14,7 @@ from raylos.errors import InputError, warn
 from raylos.models.families import FAMILIES, decay, piecewise, squared, three_gpp
 from raylos.models.height import UMA_HEIGHTS, uma_lift
 from raylos.models.model import ANY, Model
+from raylos.models.stored import stored_model
 
 Array = FloatArray
 
@@ -179,7 +179,7 @@ def model(name: Any, **parameters: Any) -> Model:
     ``family=`` picks a fit other than the best.
     """
     if isinstance(name, str | os.PathLike) and str(name).lower().endswith(".json"):
-        return _stored(Path(name), parameters)
+        return stored_model(Path(name), parameters)
     found = getattr(name, "model", name)
     if not isinstance(found, Model):
         found = CATALOGUE[one_of(name, "model", CATALOGUE)]
@@ -192,34 +192,3 @@ def model(name: Any, **parameters: Any) -> Model:
         for key, value in parameters.items()
     }
     return replace(found, _formula=partial(found._formula, **changed))
-
-
-def _stored(path: Path, parameters: dict[str, Any]) -> Model:
-    for key in parameters:
-        one_of(key, "parameter of a stored fit", ["family"])
-    try:
-        document = json.loads(path.read_bytes())
-        fits = {each["family"]: each for each in document["fits"]}
-        chosen = fits[one_of(parameters.get("family") or document["best"], "family in it", fits)]
-        family = FAMILIES[chosen["family"]]
-        heights = {
-            key: number(document[key], key, least=0) for key in ("h_ut", "h_bs") if document.get(key) is not None
-        }
-        params = family.checked({name: chosen["params"][name] for name in family.parameters})
-        details = {
-            "distance": one_of(chosen["distance"], "distance", ("2d", "3d")),
-            "setting": document.get("setting", "urban"),
-        }
-        details |= {key: tuple(map(float, chosen[key])) for key in ("range", "h_ut_range") if key in chosen}
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except (ValueError, KeyError, TypeError, RecursionError) as error:
-        raise InputError(f"{path} is not a fit.json of raylos ({type(error).__name__}: {error})") from None
-    if chosen.get("undetermined"):
-        warn(
-            f"{path}: the curve did not determine {', '.join(map(str, chosen['undetermined']))}; do not "
-            "extrapolate this fit"
-        )
-    return family.model(params, source=f"fitted by raylos, {path.name}", **details, **heights)

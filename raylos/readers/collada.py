@@ -8,8 +8,9 @@ import numpy as np
 from collada.common import DaeBrokenRefError, DaeUnsupportedError
 
 from raylos.errors import InputError
+from raylos.readers.markup import MAX_NESTING, check_xml
 from raylos.readers.meshes import mesh_scene, transformed, triangulate
-from raylos.readers.source import MAX_NESTING, Options, check_xml, limit_triangles
+from raylos.readers.source import Options, limit_triangles
 from raylos.scene import Scene
 from raylos.solids import Mesh, merge
 

@@ -12,8 +12,9 @@ import numpy as np
 from raylos._checks import FloatArray
 from raylos.errors import InputError
 from raylos.readers import obj, ply
+from raylos.readers.markup import check_xml
 from raylos.readers.meshes import mesh_scene, transformed
-from raylos.readers.source import Options, check_xml, limit_triangles, neighbour
+from raylos.readers.source import Options, limit_triangles, neighbour
 from raylos.scene import Scene
 from raylos.solids import Mesh, boxes, flat_ground, merge
 

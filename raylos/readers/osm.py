@@ -11,7 +11,8 @@ from raylos.errors import InputError
 from raylos.readers.footprints import footprint_scene, limit_footprints
 from raylos.readers.frames import WGS84, crop_box
 from raylos.readers.heights import Columns
-from raylos.readers.source import Options, gis_module, parse_xml, xml_parser
+from raylos.readers.markup import parse_xml, xml_parser
+from raylos.readers.source import Options, gis_module
 from raylos.scene import Scene, parse_crs
 
 _KEYS = ("building", "building:part")

@@ -1,0 +1,72 @@
+"""The manual's examples run, its links lead somewhere, and its list of names is the real one."""
+
+import importlib
+import json
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import duckdb
+import pytest
+import shapely
+
+import raylos
+from raylos.cli import _COMMANDS
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "meshes" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+def blocks(page):
+    return re.findall(r"^```(python|sh|sql)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def write_a_users_buildings():
+    corners = [(-73.9985 + 0.0007 * i, 40.7256 + 0.0005 * j) for i in range(5) for j in range(6)]
+    shapes = [shapely.box(x, y, x + 0.0004, y + 0.0003).__geo_interface__ for x, y in corners]
+    features = [{"type": "Feature", "properties": {"height": 18}, "geometry": shape} for shape in shapes]
+    Path("buildings.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+
+
+@pytest.mark.filterwarnings("ignore:some links lie outside")
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=name_of)
+def test_the_examples_run(page, cli):
+    shutil.copytree(ROOT / "examples", "examples")
+    write_a_users_buildings()
+    names = {}
+    for language, text in blocks(page):
+        if language == "python":
+            exec(compile(text, page.name, "exec"), names)
+        elif language == "sql":
+            assert duckdb.sql(text).fetchall()
+        else:
+            for command in re.findall(r"(?:^|&& \.venv/bin/)raylos (?!bench)(.*)", text, re.MULTILINE):
+                assert cli(*shlex.split(command, comments=True)).out
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_api_page_lists_the_public_names_and_commands():
+    names, commands = (ROOT / "docs" / "api.md").read_text(encoding="utf-8").split("## The command line")
+    listed = set()
+    for first, second in re.findall(r"^\| (`.*?) \| (.*) \|$", names, re.MULTILINE):
+        *_, last = row = re.findall(r"`([\w.]+)`", first)
+        listed |= set(row)
+        if last in ("placement", "plots") or "." in last:
+            module = importlib.import_module(f"raylos.{last}")
+            assert set(re.findall(r"`(\w+)`", second)) == set(module.__all__)
+    assert {name for name in listed - {"plots"} if "." not in name} == set(raylos.__all__) - {"__version__"}
+    assert set(re.findall(r"`(\w+)`", commands)) == set(_COMMANDS)
