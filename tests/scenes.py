@@ -18,6 +18,7 @@ def soup(rng, count, extent=50.0):
     )
     corners[::7, 2] = corners[::7, 0] + 0.4 * (corners[::7, 1] - corners[::7, 0]) + rng.normal(0, 1e-3, 3)
     corners[3::11, 2] = corners[3::11, 1]
+    corners[5::13, 2] = corners[5::13, 1] + 1e-8 * extent
     return raylos.Scene(corners.reshape(-1, 3), np.arange(3 * count).reshape(-1, 3), interior=True)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from raylos._checks import MAX_COORDINATE, FloatArray
 from raylos.tracing.jit import step, subroutine
-from raylos.tracing.native import Pointer, address_of, float32, prefetch
+from raylos.tracing.native import Pointer, address_of, float32
 from raylos.tracing.occlusion import pad
 from raylos.tracing.shaft import LINK, TILE, VALUE, X, Y, Z
 from raylos.tracing.simd import WIDTH, bits, load, splat, store
@@ -18,9 +18,8 @@ _X, _Y, _Z, _COLUMN, _BUCKET, BLOCK_FLOATS = ((BLOCK + 2 * WIDTH) * row for row 
 
 MOST_BUCKETS = 1024
 BUCKET_FLOATS = VALUE + 16  # a tile's first four rows; and a cache line more, to spread them over the cache
-_USUAL_LOAD = 0.6 * TILE
+_USUAL_LOAD = 0.5 * TILE
 _SAMPLE = 61
-_READ_AHEAD = 4 * 3 * BLOCK
 
 
 class Cells(NamedTuple):
@@ -74,8 +73,6 @@ def load_block(
     line = ends[row, first : first + count]
     if line.strides[0] == 24 and line.strides[1] == 8:  # known strides let the compiler vectorise
         packed = address_of(line)
-        for i in range(0, 3 * BLOCK, 8):
-            prefetch(packed, _READ_AHEAD + i)
         for i in range(count):
             block[_X + i], block[_Y + i] = packed[3 * i] - origin[0], packed[3 * i + 1] - origin[1]
             block[_Z + i] = packed[3 * i + 2] - origin[2]

@@ -75,22 +75,6 @@ def as_int32(_: Any, memory: Any) -> Any:
 
 
 @intrinsic
-def prefetch(_: Any, pointer: Any, offset: Any) -> Any:
-    """Ask for a cache line that will soon be read. Any address is safe."""
-
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        word = ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
-        address = builder.bitcast(builder.gep(args[0], [args[1]]), cgutils.voidptr_t)
-        builder.call(
-            builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind),
-            [address, *map(word, (0, 3, 1))],
-        )
-
-    return types.void(pointer, types.intp), lower
-
-
-@intrinsic
 def lowest_bit(_: Any, value: Any) -> Any:
     """The index of the lowest set bit of a non-zero integer."""
     return types.int64(types.int64), lambda context, builder, signature, args: builder.cttz(args[0], ir.IntType(1)(1))

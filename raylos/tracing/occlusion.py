@@ -1,8 +1,9 @@
 """The plain rule for a whole tile.
 
 A triangle's shadow is bounded by four planes, so a few vector operations tell which links it blocks.
-A link is settled here only if it is inside, or outside, by more than rounding can move it. The rest
-are handed on to be traced alone, so no answer depends on which links happened to share a tile.
+A link is settled here only if it is inside, or outside, by more than rounding can move it. The rest,
+if nothing else blocks them, are handed on to be traced alone. So no answer depends on which links
+happened to share a tile.
 """
 
 import numpy as np
@@ -28,12 +29,14 @@ from raylos.tracing.simd import ALL_LANES, WIDTH, Lanes, bits, compress, greater
 from raylos.tracing.vectors import Vector, absolute, cross, dot, fused_dot, leaf_triangles, minus, point_at, points_at
 
 DOUBT_MARGINS = 4
+_SHORTEST = float32(1e-12)  # added to lengths that divide, since an edge can vanish in float32
+_CLEAR, _BLOCKED = 0, 2  # a link's VALUE is at most the first, or above the second, or it is in doubt
 _PLANE = 3 * WIDTH
 _OFFSET, _CAP = 4 * _PLANE, 4 * _PLANE + WIDTH
 _PLANE_FLOATS = _CAP + WIDTH
 
 # A walk gives up once it has cost what tracing its links alone would. The unit is one node's test.
-_WORTH_OF_A_LINK, _LEAST_CREDIT, _LEAF_COST = 12, 48, 3
+_WORTH_OF_A_LINK, _LEAST_CREDIT, _LEAF_COST = 24, 80, 3
 
 
 @step
@@ -43,7 +46,7 @@ def edge_plane(p: Vector, q: Vector, tx: Vector) -> tuple[Vector, Lanes]:
     For a link d, ``normal · d`` is at most that length times |d| times the gap between the link and the edge's line.
     """
     edge = minus(q, p)
-    return cross(minus(p, tx), edge), abs(edge[0]) + abs(edge[1]) + abs(edge[2])
+    return cross(minus(p, tx), edge), abs(edge[0]) + abs(edge[1]) + abs(edge[2]) + _SHORTEST
 
 
 @step
@@ -76,7 +79,7 @@ def _shadows(tree: Tree, leaf: int, tx: Vector, shaft: Shaft, planes: Pointer) -
     sign, doubt = where(height < 0, 1, -1), float32(DOUBT_MARGINS * tree.margin + 4e-7 * shaft.longest)
     near = (abs(height) > tree.margin) & _may_reach(normal, sign, shaft, abs(height) - doubt)
     (ab, ab_size), (bc, bc_size), (ca, ca_size) = edge_plane(a, b, tx), edge_plane(b, c, tx), edge_plane(c, a, tx)
-    band = float32(DOUBT_MARGINS * tree.margin) * shaft.longest
+    band = float32(DOUBT_MARGINS * tree.margin) * (shaft.longest + _SHORTEST)
     near = near & _may_reach(ab, sign, shaft, ab_size * -band) & _may_reach(bc, sign, shaft, bc_size * -band)
     found = bits(near & _may_reach(ca, sign, shaft, ca_size * -band))
     if not found:
@@ -93,7 +96,7 @@ def _shadows(tree: Tree, leaf: int, tx: Vector, shaft: Shaft, planes: Pointer) -
 
 @step
 def _cast(planes: Pointer, triangle: int, tile: Pointer, count: int) -> int:
-    """Raise each link's ``VALUE``, from 0, to 1 more than its depth in one shadow. Return whether any rose."""
+    """Raise each link's ``VALUE``, from 0, to 1 more than its depth in one shadow. Return whether any is blocked."""
     ab, bc = point_at(planes, triangle, WIDTH), point_at(planes, _PLANE + triangle, WIDTH)
     ca, normal = point_at(planes, 2 * _PLANE + triangle, WIDTH), point_at(planes, 3 * _PLANE + triangle, WIDTH)
     offset, cap, deepest = planes[_OFFSET + triangle] + float32(1), planes[_CAP + triangle] + float32(1), splat(0)
@@ -103,36 +106,32 @@ def _cast(planes: Pointer, triangle: int, tile: Pointer, count: int) -> int:
         depth = lesser(depth, fused_dot(normal, d, offset))
         store(tile, VALUE + at, greater(depth, load(tile, VALUE + at)))
         deepest = greater(depth, deepest)
-    return bits(deepest > 0)
+    return bits(deepest > _BLOCKED)
 
 
 @step
 def pad(tile: Pointer, count: int) -> None:
     """Fill the spare lanes with the first receiver, so that they do what it does."""
-    for row in (X, Y, Z):
+    for row in (X, Y, Z, VALUE):
         store(tile, row + count, splat(tile[row]))
 
 
 @step
-def _thin(tile: Pointer, count: int, queue: Pointer, queued: int) -> tuple[int, int]:
-    """Drop the links that are in a shadow, and queue those of them that are not surely so."""
+def _present(at: int, count: int) -> int:
+    return ALL_LANES >> max(at + WIDTH - count, 0)
+
+
+@step
+def _thin(tile: Pointer, count: int, most: float) -> int:
+    """Keep the links whose ``VALUE`` is at most this, and return their number."""
     kept = 0
     for at in range(0, count, WIDTH):
-        value, present = load(tile, VALUE + at), ALL_LANES >> max(at + WIDTH - count, 0)
-        store(tile, VALUE + at, splat(0))
-        stay, links = bits(value <= 0) & present, load(tile, LINK + at)
-        doubtful = bits(value <= 2) & present & ~stay
-        if doubtful:
-            store(queue, queued, compress(links, doubtful))
-            queued += count_bits(doubtful)
-        x, y, z = points_at(tile, at, ROW)
-        store(tile, X + kept, compress(x, stay))
-        store(tile, Y + kept, compress(y, stay))
-        store(tile, Z + kept, compress(z, stay))
-        store(tile, LINK + kept, compress(links, stay))
+        stay = bits(load(tile, VALUE + at) <= most) & _present(at, count)
+        for row in (X, Y, Z, LINK, VALUE):
+            store(tile, row + kept, compress(load(tile, row + at), stay))
         kept += count_bits(stay)
     pad(tile, kept)
-    return kept, queued
+    return kept
 
 
 @step
@@ -169,10 +168,14 @@ def clear_links(
             triangles &= triangles - 1
         if touched:
             add_hint(hints, item)
-            count, queued = _thin(tile, count, queue, queued)
+            count = _thin(tile, count, _BLOCKED)
             if not count:
-                break
+                return 0, queued
             credit = min(credit, _LEAST_CREDIT + _WORTH_OF_A_LINK * count)
             shaft = open_shaft(tile, count)
             sides = shaft_sides(shaft, tx, growth)
-    return count, queued
+    for at in range(0, count, WIDTH):
+        doubtful = bits(load(tile, VALUE + at) > _CLEAR) & _present(at, count)
+        store(queue, queued, compress(load(tile, LINK + at), doubtful))
+        queued += count_bits(doubtful)
+    return _thin(tile, count, _CLEAR), queued

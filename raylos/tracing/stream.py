@@ -9,17 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from raylos.tracing.bvh import LEAF_ROWS, NODE_ROWS, STACK_SIZE, Float32Array, Tree, sector_of
+from raylos.tracing.bvh import STACK_SIZE, Tree, sector_of
 from raylos.tracing.jit import step, subroutine
-from raylos.tracing.native import CACHE_LINE, Pointer, address_of, as_int32, float32, on_stack, prefetch
+from raylos.tracing.native import Pointer, as_int32, float32, on_stack
 from raylos.tracing.segment import Segment, crossed_triangles, make_segment
-from raylos.tracing.simd import WIDTH
 from raylos.tracing.slabs import Slab, line_slabs, push_children, slab_test
 from raylos.tracing.vectors import Vector, minus, point_at, put_point
 
 STREAM = 128
 _LIST = STREAM + 1
-_CACHED_FLOATS = 1 << 22  # a smaller tree stays in the processor's cache
 
 # A link's record, in 4-byte words: what the two tests need, and then its stack.
 _SLABS, _SECTOR, _WAITING, _LOW, _HIGH, _LOW_UVW, _SIZES, _AXES, _STACK = 0, 12, 13, 16, 19, 22, 25, 28, 32
@@ -75,15 +73,6 @@ def _sort(words: Pointer, links: Pointer, count: int, at_nodes: Pointer, at_leav
     return nodes, leaves
 
 
-@step
-def _read_ahead(items: Float32Array, rows: int, words: Pointer, links: Pointer, count: int) -> None:
-    """Ask memory for the node, or the leaf, that each link tests next."""
-    for i in range(count):
-        item = words[words[links[i] + _WAITING]]
-        for at in range(0, rows * WIDTH, CACHE_LINE // 4):
-            prefetch(address_of(items), max(item, ~item) * rows * WIDTH + at)
-
-
 @subroutine
 def trace_stream(tree: Tree, records: Pointer, count: int) -> None:
     words, at_nodes, at_leaves = as_int32(records), on_stack(_LIST, np.int32), on_stack(_LIST, np.int32)
@@ -98,9 +87,6 @@ def trace_stream(tree: Tree, records: Pointer, count: int) -> None:
             overlaps = slab_test(tree, words[top], slabs, float32(0), float32(1))
             words[at + _WAITING] = push_children(tree, words[top], overlaps, words[at + _SECTOR], records, top) - 1
         nodes, leaves = _sort(words, at_nodes, nodes, at_nodes, at_leaves, (0, leaves))
-        if len(tree.leaves) > _CACHED_FLOATS:
-            _read_ahead(tree.leaves, LEAF_ROWS, words, at_leaves, leaves)
-            _read_ahead(tree.nodes, NODE_ROWS, words, at_nodes, nodes)
         for i in range(leaves):
             at = at_leaves[i]
             top = words[at + _WAITING]
