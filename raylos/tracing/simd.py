@@ -52,10 +52,10 @@ def _lowering(emit: Callable[..., Any]) -> Callable[..., Any]:
     return lower
 
 
-def _llvm(name: str) -> Callable[..., Any]:
+def _llvm(name: str, suffix: str = f".v{WIDTH}f32") -> Callable[..., Any]:
     def emit(builder: Any, *args: Any) -> Any:
         kind = ir.FunctionType(_FLOATS, [_FLOATS] * len(args))
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f32"), args)
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}{suffix}"), args)
 
     return emit
 
@@ -107,16 +107,27 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     return _lanes(a, b, c), _lowering(_llvm("fmuladd"))
 
 
+def _has_avx2(context: Any) -> bool:
+    return "+avx2" in context.codegen().magic_tuple()[2]
+
+
+def _extreme(symbol: str, name: str) -> Callable[..., Any]:
+    """Where it can, name the instruction: LLVM may turn a selection into a masked store, which is slow on AMD."""
+    named = _lowering(_llvm(f"x86.avx.{name}.ps.256", suffix=""))
+    portable = _lowering(lambda builder, a, b: builder.select(builder.fcmp_ordered(symbol, a, b), a, b))
+    return lambda context, *rest: (named if _has_avx2(context) else portable)(context, *rest)
+
+
 @intrinsic
 def lesser(_: Any, a: Any, b: Any) -> Any:
     """The smaller in each lane; ``b`` where either is NaN."""
-    return _lanes(a, b), _lowering(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+    return _lanes(a, b), _extreme("<", "min")
 
 
 @intrinsic
 def greater(_: Any, a: Any, b: Any) -> Any:
     """The larger in each lane; ``b`` where either is NaN."""
-    return _lanes(a, b), _lowering(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+    return _lanes(a, b), _extreme(">", "max")
 
 
 @intrinsic
@@ -134,7 +145,7 @@ def bits(_: Any, mask: Any) -> Any:
 
 def _permuted(context: Any, builder: Any, a: Any, order: Any) -> Any:
     """Lane i takes the lane that the lowest three bits of ``order[i]`` name."""
-    if "+avx2" in context.codegen().magic_tuple()[2]:
+    if _has_avx2(context):
         kind = ir.FunctionType(_FLOATS, [_FLOATS, _INTEGERS])
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx2.permps"), [a, order])
     result = _FLOATS(None)

@@ -15,6 +15,7 @@ from raylos.tracing.sheets import link_shape
 
 _LINKS_PER_BATCH = 1 << 24
 _TOUCH_SAMPLE = 64
+_TOUCH_STEP = 17  # a prime, so that it does not keep step with a loop over sites
 _LARGEST_CLEARANCE = 1e6
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
@@ -52,7 +53,7 @@ class Tracer:
         self._scene, self._requested = scene, backend
         self._threads = None if threads is None else whole(threads, "threads", least=1, most=4096)
         self._backend = open_backend(backend, scene, self._threads)
-        self._warned_of_touching = False
+        self._warned_of_touching, self._small_calls = False, 0
 
     @property
     def scene(self) -> Scene:
@@ -149,6 +150,10 @@ class Tracer:
         """Warn once if, in a sample, a transmitter or most receivers lie within their own zone of a surface."""
         if self._warned_of_touching or not passed.size or (passed.size <= _TOUCH_SAMPLE and passed.all()):
             return
+        if passed.size == 1 and tx.size == rx.size == 3:  # this check would triple the cost of a call for one link
+            self._small_calls += 1
+            if self._small_calls > _TOUCH_SAMPLE and self._small_calls % _TOUCH_STEP:
+                return
         for name, points, share in (("a transmitter", tx, 0.0), ("the receivers", rx, 0.5)):
             sample = self._backend.host(_sample(points)).reshape(-1, 3)
             touching = self._backend.detours(sample, sample + 1e-6, (len(sample),), detour) < detour
