@@ -18,7 +18,7 @@ MAY_IMPORT = {
     "export": GEOMETRY | {"readers", "statistics"},
     "sources": GEOMETRY | {"generators", "readers"},
     "statistics": GEOMETRY | {"placement", "tracing", "models"},
-    "study": {"placement", "tracing", "statistics"},
+    "study": {"scene", "placement", "tracing", "statistics"},
     "plots": {"placement", "statistics", "models"},
     "results": {"statistics", "plots"},
     "campaigns": {"generators", "readers", "placement", "tracing", "statistics", "models"}

@@ -14,7 +14,7 @@ from raylos.campaigns.recent import TRACERS
 from raylos.campaigns.spec import Source, read_spec
 from raylos.errors import collected_warnings, warn
 
-_REALISATIONS, _BANDS, _TRANSMITTERS = 16, 4, 16
+_REALISATIONS, _BANDS, _TRANSMITTERS = 16, 64, 16  # in the sample; the realisations share the bands
 _PART_OVERHEAD, _SUMMARY_BYTES, _BYTES_PER_COUNT = 4500, 150_000, 7
 
 
@@ -47,20 +47,20 @@ def _size(world: Realisation) -> tuple[float, int, float]:
     campaign, output = world.campaign, world.campaign.spec["output"]
     # With counts alone, links beyond the last bin leave no trace.
     reach = campaign.spec["receivers"]["range"] if output["links"] else campaign.edges[-1]
-    bands = {band: world.receivers(band) for band in _spread(world.bands, _BANDS)}
-    sites = world.tx[_spread(len(world.tx), _TRANSMITTERS)]
-    found = sum(
-        (tables.distances(site[None], each.points)[campaign.distance] <= reach).sum() if reach else len(each.points)
-        for each in bands.values()
-        for site in sites
-    )
+    bands = _spread(world.bands, _BANDS // min(campaign.spec.realisations, _REALISATIONS))
+    sites, found, fullest = world.tx[_spread(len(world.tx), _TRANSMITTERS)], 0, (-1, 0)
+    for band in bands:
+        points, before = world.receivers(band).points, found
+        for site in sites:
+            found += (tables.distances(site[None], points)[campaign.distance] <= reach).sum() if reach else len(points)
+        fullest = max(fullest, (found - before, band))
     links = float(found) * len(world.tx) / len(sites) * world.places / max(1, sum(map(world.band_size, bands)))
 
     counts = len(world.tx) * len(campaign.edges) * max(len(campaign.heights), world.bands)
     size = float(world.parts * _PART_OVERHEAD + min(counts, links) * _BYTES_PER_COUNT)
     if output["links"]:
-        band, sink = max(bands, key=lambda each: len(bands[each].points)), pa.MockOutputStream()
-        batch = next(tables.link_batches(world, range(len(world.tx)), band, bands[band]), None)
+        band, sink = fullest[1], pa.MockOutputStream()
+        batch = next(tables.link_batches(world, range(len(world.tx)), band, world.receivers(band)), None)
         if batch:
             rows = tables.write_table(sink, tables.link_schema(campaign), [batch])
             size += links * sink.size() / rows

@@ -13,7 +13,7 @@ from raylos.models.height import breakpoint_distance, environment_height
 from raylos.models.loss_forms import CloseIn, FloatingIntercept, LossForm, Winner, log_distance
 from raylos.models.model import Model, lengths, warn_outside
 
-__all__ = ["CloseIn", "FloatingIntercept", "PathLoss", "Winner", "path_loss"]
+__all__ = ["CloseIn", "FloatingIntercept", "PathLoss", "Winner"]
 
 # Hertz; LOS n and σ; NLOS n and σ; NLOS α, β and σ.
 _NYU = {
