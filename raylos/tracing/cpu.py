@@ -27,7 +27,7 @@ class CpuBackend:
         self.threads = threads or work.usable_cores()
         self.tree = build_tree(scene, self.threads)
         self.engine = Engine(0, 0)
-        self.traced = 0  # links that no tile settled, for benchmarks
+        self.traced = 0  # links that no tile settled
 
     def points(self, value: Any, name: str) -> FloatArray:
         return as_floats(value, name)
