@@ -84,6 +84,10 @@ def default_heights(scene: Scene) -> list[float]:
     return [0.6, 1.5] if scene.interior and "ceiling" in scene.sites else [1.5]
 
 
+def default_distance(scene: Scene) -> str:
+    return "3d" if scene.interior else "2d"
+
+
 def default_spacing(scene: Scene, area: FloatArray, levels: int) -> float:
     surface = float(np.ptp(area, axis=0).prod())
     return round_up(max(math.sqrt(surface * levels / _RECEIVERS), 0.05 if scene.interior else 0.1))
@@ -150,7 +154,7 @@ def plan_study(
         )
 
     edges = default_bins(reach, spacing, bin_width)
-    distance = one_of(distance or ("3d" if scene.interior else "2d"), "distance", ("2d", "3d"))
+    distance = one_of(distance or default_distance(scene), "distance", ("2d", "3d"))
     where = {
         "grid": f"on a {spacing:g} m grid",
         "drop": "dropped at random",

@@ -14,7 +14,7 @@ from raylos.campaigns.spec import Spec, naming
 from raylos.readers import locate
 from raylos.readers.source import check_file
 from raylos.sources import file_hash, open_scene
-from raylos.study import default_bins, default_heights, default_range, default_spacing
+from raylos.study import default_bins, default_distance, default_heights, default_range, default_spacing
 
 
 @dataclass(frozen=True)
@@ -71,5 +71,5 @@ def plan_campaign(spec: Spec, backend: str, own_backend: str, threads: int | Non
     reach = curves["range"] or receivers["range"] or default_range(tracer, place_transmitters(spec, tracer, 0))
     edges = default_bins(reach, spacing if receivers["layout"] == "grid" else None, curves["bin_width"])
     edges[-1] = min(edges[-1], receivers["range"] or np.inf)
-    distance = curves["distance"] or ("3d" if scene.interior else "2d")
+    distance = curves["distance"] or default_distance(scene)
     return Campaign(spec, inputs, backend, scene.interior, heights, spacing, distance, edges)

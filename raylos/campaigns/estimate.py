@@ -30,7 +30,7 @@ def estimate_dataset(campaign: Source, *, backend: str = "auto") -> dict[str, in
             sizes = [_size(Realisation(plan, number)) for number in _spread(spec.realisations, _REALISATIONS)]
     finally:
         TRACERS.clear()
-    for message in dict.fromkeys(messages):
+    for message in messages:
         warn(message)
     links, parts, size = (round(total) for total in np.mean(sizes, axis=0) * spec.realisations)
     size += _SUMMARY_BYTES * len(plan.rules)

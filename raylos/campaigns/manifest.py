@@ -54,8 +54,9 @@ def write_manifest(folder: Folder, campaign: Campaign) -> None:
     with collected_warnings() as messages:
         _warn_of_repeats(campaign)
         written = [_write_realisations(folder.path / "realisations.parquet", realisations)]
+        dataset = Dataset(folder.path, manifest)
         for name in campaign.rules:
-            written += _write_rule(Dataset(folder.path, manifest), campaign, name)
+            written += _write_rule(dataset, campaign, name)
     found = list(dict.fromkeys(messages + [message for part in parts for message in part["warnings"]]))
     more = [f"and {len(found) - _MOST_WARNINGS} more warnings, listed with the parts in {MANIFEST}"]
     manifest["warnings"] = found[:_MOST_WARNINGS] + more * (len(found) > _MOST_WARNINGS)

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from raylos.campaigns.realisation import Realisation
-from raylos.placement.area import above_ground
+from raylos.placement.area import above_ground, usable
 
 
 def _cells(world: Realisation) -> tuple[Any, Any]:
     """``(heights, rows, columns)`` points, and which of them are outdoors or in an interior."""
     x, y = world.raster_axes
     points = above_ground(world.tracer.scene, x, y[:, None], np.reshape(world.campaign.heights, (-1, 1, 1)))
-    return points, np.ones(points.shape[:-1], bool) if world.tracer.scene.interior else ~world.tracer.indoor(points)
+    return points, usable(world.tracer, points)
 
 
 def scene_raster(world: Realisation) -> dict[str, Any]:

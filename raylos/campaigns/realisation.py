@@ -14,7 +14,7 @@ from raylos.campaigns.recent import TRACERS
 from raylos.campaigns.spec import Spec
 from raylos.campaigns.variation import derived_seed
 from raylos.errors import InputError
-from raylos.placement.area import above_ground, cell_centres, cell_counts, rectangle
+from raylos.placement.area import above_ground, cell_centres, cell_coordinates, cell_counts, rectangle, usable
 from raylos.sources import open_scene
 from raylos.statistics.curve import warn_if_indoor
 from raylos.study import choose_sites
@@ -119,10 +119,9 @@ class Realisation:
             spacing = self.campaign.spacing
             columns, rows = (int(count) for count in cell_counts(self._area, spacing))
             level, row, column = np.unravel_index(numbers, (len(self._heights), rows, columns))
-            x = self._area[:, 0].mean() + spacing * (column - (columns - 1) / 2)
-            y = self._area[:, 1].mean() + spacing * (row - (rows - 1) / 2)
+            x, y = cell_coordinates(self._area, spacing, column, row)
             points = above_ground(scene, x, y, self._heights[level])
-            kept = slice(None) if scene.interior else ~self.tracer.indoor(points)
+            kept = usable(self.tracer, points)
             return Receivers(numbers[kept], points[kept], self._heights[level[kept]])
         if self._layout == "drop":
             seed = self.seed("receivers", band)
@@ -144,7 +143,7 @@ class Realisation:
             )
         return cell_centres(self._area, cell)
 
-    @property
+    @cached_property
     def layout(self) -> list[float]:
         """Numbers that any two processes agree on, to within rounding, if they built the same realisation."""
         vertices = self.tracer.scene.vertices

@@ -30,7 +30,8 @@ def predictions(site: raylos.DualEnvironment, train: Any = True, test: Any = Tru
 
 
 def errors(site: raylos.DualEnvironment, train: Any = True, test: Any = True) -> list[float]:
-    return [rmse(predicted, site.curve(test)) for predicted in predictions(site, train, test).values()]
+    curve = site.curve(test)
+    return [rmse(predicted, curve) for predicted in predictions(site, train, test).values()]
 
 
 def held_out_errors(site: raylos.DualEnvironment) -> Any:

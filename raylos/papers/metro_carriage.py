@@ -56,9 +56,10 @@ class Setup:
         )
 
 
+_PLAIN = "plain rays, no Fresnel check"
 _VARIATIONS: dict[str, dict[str, Any]] = {
     "as calibrated": {},
-    "plain rays, no Fresnel check": {"frequency": None},
+    _PLAIN: {"frequency": None},
     "uncalibrated: 0–200 passengers, 5 cm": {"most_passengers": 200, "standoff": 0.05},
     "the same with plain rays": {"most_passengers": 200, "standoff": 0.05, "frequency": None},
     "0–30 passengers": {"most_passengers": 30},
@@ -129,9 +130,12 @@ def reproduce(seed: int, quick: bool) -> Reproduction:
         Quantity(f"max_squared_error_{name}", value, errors[name].max()) for name, value in _LARGEST_ERRORS.items()
     ]
 
+    varied = {
+        name: campaigns(replace(setup, **changes), 6 if quick else 36, seed) if changes else measured
+        for name, changes in _VARIATIONS.items()
+    }
     rows = []
-    for name, changes in _VARIATIONS.items():
-        curves = campaigns(replace(setup, **changes), 6 if quick else 36, seed) if changes else measured
+    for name, curves in varied.items():
         curve, params = pooled(curves), _fit(curves).params
         rows.append(
             (name, params["A"], params["B"], params["C"], rmse(raylos.model("metro-carriage")(curve.distance), curve))
@@ -144,7 +148,7 @@ def reproduce(seed: int, quick: bool) -> Reproduction:
         Table("How the fit moves with each input", ("Change", "A", "B", "C", "RMSE to the paper's curve"), rows),
         Table("Table II's MSE, by the range that it covers", ("To", *models), by_range),
     ]
-    plain = pooled(campaigns(replace(setup, frequency=None), 6 if quick else 36, seed))
+    plain = pooled(varied[_PLAIN])
     found.figures = {"curves": _curves(pooled(measured), plain, fit, pooled(checks)), "maps": _maps(setup, rng)}
     return found
 

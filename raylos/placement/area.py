@@ -5,7 +5,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raylos._checks import FloatArray, as_finite, as_rectangle, number
+from raylos._checks import BoolArray, FloatArray, as_finite, as_rectangle, number
 from raylos.errors import InputError
 from raylos.scene import Scene
 
@@ -29,6 +29,11 @@ def scene_of(tracer: Probe) -> Scene:
     return tracer.scene
 
 
+def usable(tracer: Probe, points: FloatArray) -> BoolArray:
+    """Where a receiver may stand: outdoors in a city, and anywhere in an interior."""
+    return np.ones(points.shape[:-1], dtype=bool) if tracer.scene.interior else ~tracer.indoor(points)
+
+
 def limit_points(count: float, remedy: str) -> None:
     if count > MAX_POINTS:
         raise InputError(f"that would be {count:.3g} points; the limit is {MAX_POINTS:,}. {remedy}")
@@ -44,13 +49,19 @@ def cell_counts(corners: FloatArray, spacing: float) -> FloatArray:
     return np.maximum(np.floor((corners[1] - corners[0]) / spacing + 1e-9), 1)
 
 
+def cell_coordinates(corners: FloatArray, spacing: float, columns: Any, rows: Any) -> tuple[FloatArray, FloatArray]:
+    """x of some columns of cells, and y of some rows."""
+    counts = cell_counts(corners, spacing)
+    x, y = (corners[:, axis].mean() + spacing * (i - (counts[axis] - 1) / 2) for axis, i in enumerate((columns, rows)))
+    return x, y
+
+
 def cell_centres(corners: FloatArray, spacing: float, layers: int = 1) -> tuple[FloatArray, FloatArray]:
     """x and y of square cells centred in a rectangle, so that none lies on its edge."""
     spacing = number(spacing, "spacing", least=1e-9)
     counts = cell_counts(corners, spacing)
     limit_points(counts.prod() * layers, "Use a wider spacing or a smaller area")
-    x, y = (corners[:, axis].mean() + spacing * (np.arange(n) - (n - 1) / 2) for axis, n in enumerate(counts))
-    return x, y
+    return cell_coordinates(corners, spacing, np.arange(counts[0]), np.arange(counts[1]))
 
 
 def as_heights(heights: ArrayLike) -> FloatArray:

@@ -7,7 +7,16 @@ from numpy.typing import ArrayLike
 
 from raylos._checks import FloatArray, as_finite, number, random_generator, whole
 from raylos.errors import InputError
-from raylos.placement.area import Probe, above_ground, as_heights, cell_centres, limit_points, rectangle, scene_of
+from raylos.placement.area import (
+    Probe,
+    above_ground,
+    as_heights,
+    cell_centres,
+    limit_points,
+    rectangle,
+    scene_of,
+    usable,
+)
 from raylos.scene import Scene
 
 _DROP_ROUNDS = 100
@@ -15,7 +24,7 @@ _DROP_ROUNDS = 100
 
 def _usable(tracer: Probe, points: FloatArray) -> FloatArray:
     points = points.reshape(-1, 3)
-    return points if tracer.scene.interior else points[~tracer.indoor(points)]
+    return points[usable(tracer, points)]
 
 
 def grid(tracer: Probe, spacing: float, *, heights: ArrayLike = 1.5, area: ArrayLike | None = None) -> FloatArray:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from raylos._checks import BoolArray, FloatArray, as_points, number, one_of
 from raylos.errors import InputError
-from raylos.placement.area import above_ground, cell_centres, rectangle, scene_of
+from raylos.placement.area import above_ground, cell_centres, rectangle, scene_of, usable
 from raylos.scene import Scene
 from raylos.statistics.curve import warn_if_indoor
 
@@ -84,7 +84,7 @@ def los_map(
     values, rows = np.full((len(y), len(x)), np.nan), max(1, _CELLS_AT_ONCE // len(x))
     for first in range(0, len(y), rows):
         points = above_ground(scene, x, y[first : first + rows, None], height)
-        outdoor = np.ones(points.shape[:2], dtype=bool) if scene.interior else ~tracer.indoor(points)
+        outdoor = usable(tracer, points)
         points = points[outdoor]
         found = measure(sites[0], points)
         for site in sites[1:]:

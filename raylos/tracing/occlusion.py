@@ -28,7 +28,7 @@ from raylos.tracing.shaft import (
 from raylos.tracing.simd import ALL_LANES, WIDTH, Lanes, bits, compress, greater, lesser, load, splat, store, where
 from raylos.tracing.vectors import Vector, absolute, cross, dot, fused_dot, leaf_triangles, minus, point_at, points_at
 
-DOUBT_MARGINS = 4
+_DOUBT_MARGINS = 4
 _SHORTEST = float32(1e-12)  # added to lengths that divide, since an edge can vanish in float32
 _CLEAR, _BLOCKED = 0, 2  # a link's VALUE is at most the first, or above the second, or it is in doubt
 _PLANE = 3 * WIDTH
@@ -37,6 +37,12 @@ _PLANE_FLOATS = _CAP + WIDTH
 
 # A walk gives up once it has cost what tracing its links alone would. The unit is one node's test.
 _WORTH_OF_A_LINK, _LEAST_CREDIT, _LEAF_COST = 24, 80, 3
+
+
+@step
+def rounding(tree: Tree, shaft: Shaft) -> float:
+    """How far rounding may move a receiver of the tile against a triangle."""
+    return float32(_DOUBT_MARGINS * tree.margin + 4e-7 * shaft.longest)
 
 
 @step
@@ -76,10 +82,10 @@ def _shadows(tree: Tree, leaf: int, tx: Vector, shaft: Shaft, planes: Pointer) -
     """
     a, b, c, normal = leaf_triangles(tree, leaf)
     height = dot(normal, minus(tx, a))  # rounded exactly as the rule rounds it
-    sign, doubt = where(height < 0, 1, -1), float32(DOUBT_MARGINS * tree.margin + 4e-7 * shaft.longest)
+    sign, doubt = where(height < 0, 1, -1), rounding(tree, shaft)
     near = (abs(height) > tree.margin) & _may_reach(normal, sign, shaft, abs(height) - doubt)
     (ab, ab_size), (bc, bc_size), (ca, ca_size) = edge_plane(a, b, tx), edge_plane(b, c, tx), edge_plane(c, a, tx)
-    band = float32(DOUBT_MARGINS * tree.margin) * (shaft.longest + _SHORTEST)
+    band = float32(_DOUBT_MARGINS * tree.margin) * (shaft.longest + _SHORTEST)
     near = near & _may_reach(ab, sign, shaft, ab_size * -band) & _may_reach(bc, sign, shaft, bc_size * -band)
     found = bits(near & _may_reach(ca, sign, shaft, ca_size * -band))
     if not found:

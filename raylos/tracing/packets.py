@@ -2,7 +2,7 @@
 
 Embree holds triangles a little larger than the scene's, so what it finds clear is clear. The
 triangle that it proposes is checked by the plain rule; if that fails, the link only grazed it
-and the tree decides. The two back ends therefore give the same answers.
+and the tree decides. The two back ends therefore differ only on links that graze an outline.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""The plain rule: does a link meet a triangle? Every CPU answer is settled by ``crossed_triangles``."""
+"""The plain rule: does a link meet a triangle? ``crossed_triangles`` settles all that no shortcut proves."""
 
 from typing import NamedTuple
 

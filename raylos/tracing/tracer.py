@@ -150,7 +150,7 @@ class Tracer:
         """Warn once if, in a sample, a transmitter or most receivers lie within their own zone of a surface."""
         if self._warned_of_touching or not passed.size or (passed.size <= _TOUCH_SAMPLE and passed.all()):
             return
-        if passed.size == 1 and tx.size == rx.size == 3:  # this check would triple the cost of a call for one link
+        if tx.size == rx.size == 3:  # this check would triple the cost of a call for one link
             self._small_calls += 1
             if self._small_calls > _TOUCH_SAMPLE and self._small_calls % _TOUCH_STEP:
                 return

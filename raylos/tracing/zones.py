@@ -9,7 +9,8 @@ from raylos.tracing.bvh import CORNER_A, CORNER_B, CORNER_C, LEAF_ROWS, NORMAL, 
 from raylos.tracing.fresnel import SHORTEST, Frame, detours, link_frame, zone_radius
 from raylos.tracing.jit import step, subroutine
 from raylos.tracing.native import Pointer, as_int32, count_bits, float32, lowest_bit, on_stack
-from raylos.tracing.occlusion import DOUBT_MARGINS, edge_plane, span_over
+from raylos.tracing.occlusion import edge_plane, rounding, span_over
+from raylos.tracing.segment import to_float32
 from raylos.tracing.shaft import LINK, ROW, VALUE, Shaft, add_hint, begin_walk, descend, open_shaft, shaft_sides
 from raylos.tracing.simd import WIDTH, Lanes, bits, greater, load, splat, store, where
 from raylos.tracing.vectors import Vector, dot, leaf_triangles, local_point, minus, point_at, points_at, put_point
@@ -60,7 +61,7 @@ def _beside(p: Vector, q: Vector, tx: Vector, shaft: Shaft, band: float) -> tupl
 def _near_triangles(tree: Tree, leaf: int, tx: Vector, shaft: Shaft, radius: float, limit: float) -> int:
     """A bit for each of a leaf's triangles that may enter a zone."""
     a, b, c, normal = leaf_triangles(tree, leaf)
-    doubt = float32(DOUBT_MARGINS * tree.margin + 4e-7 * shaft.longest)
+    doubt = rounding(tree, shaft)
     band = (radius + doubt) * shaft.longest
     ab, bc, ca = _beside(a, b, tx, shaft, band), _beside(b, c, tx, shaft, band), _beside(c, a, tx, shaft, band)
     passed = (ab[0] | bc[0] | ca[0]) & (ab[1] | bc[1] | ca[1])
@@ -98,7 +99,7 @@ def find_detours(
     frames, stack = on_stack(_FRAME_FLOATS, np.float32), on_stack(STACK_SIZE, np.float32)
     if not _put_frames(tree, tx, ends, span, tile, count, limit, frames):
         return False
-    start, shaft = (float32(tx[0]), float32(tx[1]), float32(tx[2])), open_shaft(tile, count)
+    start, shaft = to_float32(tx), open_shaft(tile, count)
     radius = zone_radius(tree, shaft.longest, limit)
     sides = shaft_sides(shaft, start, radius + float32(tree.margin))
     waiting, credit, live = begin_walk(stack, hints), _WORTH_OF_A_LINK * count, count
