@@ -20,6 +20,8 @@ from raylos.campaigns.runners import Runner, open_runner
 from raylos.campaigns.spec import Source, read_spec
 from raylos.errors import InputError, collected_warnings, warn
 
+EARLIER_VERSIONS = ("0.1.0",)  # whose unfinished datasets this one completes with the same rows
+
 
 def make_dataset(
     campaign: Source,
@@ -70,7 +72,7 @@ def make_dataset(
 
 def _fill(folder: Folder, campaign: Campaign, runner: Runner, progress: Callable[[float], object]) -> None:
     version = folder.manifest.get("software", {}).get("raylos", campaign.version)
-    if version != campaign.version and folder.receipts:
+    if version not in (campaign.version, *EARLIER_VERSIONS) and folder.receipts:
         raise InputError(
             f"{folder.path} was begun by raylos {version}, whose rows may differ from those of {campaign.version}; "
             "finish it with that version, or choose another folder"
