@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, settings
 import raylos
 from raylos.cli import main
 from raylos.tracing.cuda.device import NoGpuError, find_device
-from tests.cuda import standin
+from tests.tracing.cuda import standin
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=20, database=None, suppress_health_check=list(HealthCheck)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from raylos import InputError, Scene
-from raylos.solids import boxes, flat_ground, merge
+from raylos.generators.solids import boxes, flat_ground, merge
 from tests.scenes import box
 
 TRIANGLE = [(0, 0, 0), (1, 0, 0), (0, 1, 0)]

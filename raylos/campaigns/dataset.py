@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from raylos._checks import number, one_of, whole
-from raylos.campaigns.folder import JOURNAL, MANIFEST, is_whole, read_manifest
+from raylos.campaigns.storage.folder import JOURNAL, MANIFEST, is_whole, read_manifest
 from raylos.errors import InputError
 from raylos.statistics.curve import LosCurve, grouped_curve
 

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from raylos.campaigns import tables
-from raylos.campaigns.campaign import plan_campaign
 from raylos.campaigns.parts import write_rasters, write_scene
-from raylos.campaigns.realisation import Realisation
-from raylos.campaigns.recent import TRACERS
-from raylos.campaigns.spec import Source, read_spec
+from raylos.campaigns.planning.campaign import plan_campaign
+from raylos.campaigns.planning.realisation import Realisation
+from raylos.campaigns.planning.recent import TRACERS
+from raylos.campaigns.planning.spec import Source, read_spec
+from raylos.campaigns.storage import tables
 from raylos.errors import collected_warnings, warn
 
 _REALISATIONS, _BANDS, _TRANSMITTERS = 16, 64, 16  # in the sample; the realisations share the bands

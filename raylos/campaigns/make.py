@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from raylos._files import WriteError
-from raylos.campaigns.campaign import Campaign, plan_campaign
 from raylos.campaigns.dataset import Dataset, open_dataset
-from raylos.campaigns.folder import Folder
-from raylos.campaigns.manifest import manifest_header, write_manifest
 from raylos.campaigns.parts import Task
-from raylos.campaigns.realisation import Realisation
-from raylos.campaigns.recent import REALISATIONS, TRACERS
+from raylos.campaigns.planning.campaign import Campaign, plan_campaign
+from raylos.campaigns.planning.realisation import Realisation
+from raylos.campaigns.planning.recent import REALISATIONS, TRACERS
+from raylos.campaigns.planning.spec import Source, read_spec
 from raylos.campaigns.runners import Runner, open_runner
-from raylos.campaigns.spec import Source, read_spec
+from raylos.campaigns.storage.folder import Folder
+from raylos.campaigns.storage.manifest import manifest_header, write_manifest
 from raylos.errors import InputError, collected_warnings, warn
 
 EARLIER_VERSIONS = ("0.1.0",)  # whose unfinished datasets this one completes with the same rows

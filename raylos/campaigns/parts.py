@@ -10,13 +10,13 @@ import numpy as np
 
 from raylos._files import whole_file, write_arrays
 from raylos._version import __version__
-from raylos.campaigns import rasters, tables
-from raylos.campaigns.campaign import Campaign
-from raylos.campaigns.folder import describe_files
-from raylos.campaigns.realisation import Realisation
-from raylos.campaigns.recent import REALISATIONS, TRACERS
+from raylos.campaigns.planning.campaign import Campaign
+from raylos.campaigns.planning.realisation import Realisation
+from raylos.campaigns.planning.recent import REALISATIONS, TRACERS
+from raylos.campaigns.storage import rasters, tables
+from raylos.campaigns.storage.folder import describe_files
 from raylos.errors import InputError, collected_warnings
-from raylos.export import write_mesh
+from raylos.writers.maps import write_mesh
 
 _WIDEST_IN_FLOAT32 = 1e4
 

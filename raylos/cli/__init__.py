@@ -53,7 +53,7 @@ def _root(
 
 def main() -> None:
     """Run a command. Bad input exits with 2 and a message, never a traceback."""
-    from raylos.cli.output import NoteHandler, note
+    from raylos.cli.shared.output import NoteHandler, note
 
     logger, handler = logging.getLogger("raylos"), NoteHandler()
     logger.setLevel(logging.INFO)

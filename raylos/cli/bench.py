@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import typer
 
 from raylos._files import make_folder, write_json
-from raylos.cli import options as opt
-from raylos.cli.output import print_facts, print_json, print_table, progress, record
-from raylos.cli.scenes import SceneOptions, with_scene_options
+from raylos.cli.shared import options as opt
+from raylos.cli.shared.output import print_facts, print_json, print_table, progress, record
+from raylos.cli.shared.scenes import SceneOptions, with_scene_options
 
 
 @with_scene_options
@@ -39,8 +39,8 @@ def bench(
     Example: raylos bench city.glb --links 1e4 --links 1e6
     """
     from raylos._checks import one_of, whole
-    from raylos.bench import Rate, environment, generated_scenes, measure
-    from raylos.tracing.backend import NAMES, survey
+    from raylos.study.timing import Rate, environment, generated_scenes, measure
+    from raylos.tracing.protocol import NAMES, survey
 
     hertz = opt.parse_frequency(frequency) or 0.0
     given = [

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from raylos.cli import options as opt
-from raylos.cli.output import print_facts, print_json, progress, record
+from raylos.cli.shared import options as opt
+from raylos.cli.shared.output import print_facts, print_json, progress, record
 
 
 def dataset(

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from raylos.cli import options as opt
-from raylos.cli.output import print_facts, print_json, record
-from raylos.cli.report import print_comparison
+from raylos.cli.shared import options as opt
+from raylos.cli.shared.output import print_facts, print_json, record
+from raylos.cli.shared.report import print_comparison
 from raylos.errors import InputError
-from raylos.results import write_fits
+from raylos.writers.curves import write_fits
 
 if TYPE_CHECKING:
     from raylos.statistics.comparison import Comparison
@@ -109,9 +109,9 @@ def _of_table(
 
     from raylos._checks import one_of
     from raylos.models.families import FAMILIES
-    from raylos.readers.curves import read_curve
-    from raylos.sources import file_hash
+    from raylos.readers.tables.curves import read_curve
     from raylos.statistics.comparison import HEIGHT_FAMILY, compare
+    from raylos.study.origin import file_hash
 
     kind = one_of(distance, "distance", ("2d", "3d"))
     families = families or [name for name in FAMILIES if name != HEIGHT_FAMILY]

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from raylos.cli import options as opt
-from raylos.cli.output import print_json, record
-from raylos.cli.scenes import describe
+from raylos.cli.shared import options as opt
+from raylos.cli.shared.output import print_json, record
+from raylos.cli.shared.scenes import describe
 
 
 def generate(
@@ -23,8 +23,8 @@ def generate(
 
     Example: raylos generate manhattan --set blocks=6 --set heights=rayleigh --out city.glb
     """
-    from raylos.export import write_mesh
-    from raylos.sources import open_scene
+    from raylos.study.origin import open_scene
+    from raylos.writers.maps import write_mesh
 
     scene, origin = open_scene({**opt.parse_settings(settings, "--set"), "generator": name}, seed)
     out = out or Path(f"{origin['generator']}.glb")

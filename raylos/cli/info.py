@@ -5,9 +5,9 @@ from typing import Annotated, Any
 import typer
 
 from raylos._version import __version__
-from raylos.cli import options as opt
-from raylos.cli.output import print_facts, print_json, print_table, record
-from raylos.cli.scenes import SceneOptions, describe, with_scene_options
+from raylos.cli.shared import options as opt
+from raylos.cli.shared.output import print_facts, print_json, print_table, record
+from raylos.cli.shared.scenes import SceneOptions, describe, with_scene_options
 
 
 @with_scene_options
@@ -24,7 +24,7 @@ def info(
 
     Example: raylos info city.glb
     """
-    from raylos.tracing.backend import survey
+    from raylos.tracing.protocol import survey
 
     facts: dict[str, object] = {"version": __version__}
     details: dict[str, Any] | None = None

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from raylos.cli import options as opt
-from raylos.cli.output import print_facts, print_json, record
-from raylos.cli.scenes import SceneOptions, describe, given_sites, with_scene_options
+from raylos.cli.shared import options as opt
+from raylos.cli.shared.output import print_facts, print_json, record
+from raylos.cli.shared.scenes import SceneOptions, describe, given_sites, with_scene_options
 
 if TYPE_CHECKING:
     from raylos.statistics.maps import LosMap
@@ -48,10 +48,10 @@ def draw_map(
     import numpy as np
 
     from raylos._checks import number, one_of
-    from raylos.export import write_geotiff, write_npz
     from raylos.statistics.maps import los_map
-    from raylos.study import choose_sites, covered_area, default_range, round_up
+    from raylos.study.plan import choose_sites, covered_area, default_range, round_up
     from raylos.tracing.tracer import Tracer
+    from raylos.writers.maps import write_geotiff, write_npz
 
     hertz, outs = opt.parse_frequency(frequency), outs or [Path("map.png")]
     suffixes = [one_of(path.suffix, "suffix for a map", (*_PICTURES, ".npz", *_GEOTIFF)) for path in outs]

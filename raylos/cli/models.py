@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from raylos.cli import options as opt
-from raylos.cli.output import print_json, print_table, record
+from raylos.cli.shared import options as opt
+from raylos.cli.shared.output import print_json, print_table, record
 
 
 def models(as_json: opt.Json = False) -> None:

@@ -8,9 +8,9 @@ from typing import Annotated, Any
 import typer
 
 from raylos._files import make_folder, write_json
-from raylos.cli import options as opt
-from raylos.cli.output import note, print_facts, print_json, print_table, record
-from raylos.cli.scenes import SceneOptions, with_scene_options
+from raylos.cli.shared import options as opt
+from raylos.cli.shared.output import note, print_facts, print_json, print_table, record
+from raylos.cli.shared.scenes import SceneOptions, with_scene_options
 from raylos.errors import InputError
 from raylos.papers import PAPERS, TAKE_BUILDINGS
 

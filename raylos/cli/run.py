@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from raylos._files import make_folder
-from raylos.cli import options as opt
 from raylos.cli.map import write_picture
-from raylos.cli.output import print_facts, print_json, progress, record
-from raylos.cli.report import print_comparison
-from raylos.cli.scenes import SceneOptions, describe, given_sites, with_scene_options
-from raylos.results import write_curves, write_fits
+from raylos.cli.shared import options as opt
+from raylos.cli.shared.output import print_facts, print_json, progress, record
+from raylos.cli.shared.report import print_comparison
+from raylos.cli.shared.scenes import SceneOptions, describe, given_sites, with_scene_options
+from raylos.writers.curves import write_curves, write_fits
 
 if TYPE_CHECKING:
-    from raylos.study import Study
+    from raylos.study.plan import Study
     from raylos.tracing.tracer import Tracer
 
 
@@ -58,7 +58,7 @@ def run(
     """
     from raylos.statistics.comparison import compare, default_families
     from raylos.statistics.curve import height_curves
-    from raylos.study import plan_study
+    from raylos.study.plan import plan_study
     from raylos.tracing.tracer import Tracer
 
     hertz, held = opt.parse_frequency(frequency), opt.parse_settings(fixed, "--fix")

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from raylos._files import json_text, make_folder, write_arrays
-from raylos.cli import options as opt
-from raylos.cli.output import print_facts, print_json, record
+from raylos.cli.shared import options as opt
+from raylos.cli.shared.output import print_facts, print_json, record
 
 if TYPE_CHECKING:
     from raylos.models.simulation import Simulation

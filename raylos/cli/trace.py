@@ -8,9 +8,9 @@ from typing import Annotated, Any
 import typer
 
 from raylos._files import inert, print_csv, write_csv
-from raylos.cli import options as opt
-from raylos.cli.output import note, print_json, record
-from raylos.cli.scenes import SceneOptions, with_scene_options
+from raylos.cli.shared import options as opt
+from raylos.cli.shared.output import note, print_json, record
+from raylos.cli.shared.scenes import SceneOptions, with_scene_options
 
 
 @with_scene_options
@@ -42,7 +42,7 @@ def trace(
     """
     import numpy as np
 
-    from raylos.readers.links import read_links
+    from raylos.readers.tables.links import read_links
     from raylos.statistics.curve import warn_if_indoor
     from raylos.tracing.tracer import Tracer
 

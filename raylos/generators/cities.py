@@ -7,8 +7,8 @@ import numpy as np
 
 from raylos._checks import BoolArray, FloatArray, as_finite, number, one_of, pair, random_generator, whole
 from raylos.errors import InputError
+from raylos.generators.solids import boxes, flat_ground, merge
 from raylos.scene import MAST_HEIGHT, STREET_SITE_HEIGHT, Scene
-from raylos.solids import boxes, flat_ground, merge
 
 _LOWEST_ROOF = 3.0
 _WALL_STANDOFF = 1.0

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from raylos._checks import FloatArray, number, random_generator, whole
-from raylos.generators import passengers as people
+from raylos.generators import people
+from raylos.generators.solids import Mesh, boxes, merge, tube
 from raylos.scene import CEILING_STANDOFF, Scene
-from raylos.solids import Mesh, boxes, merge, tube
 
 PITCH, WIDTH, HEIGHT = 134 / 6, 3.2, 2.2
 SEATS = 24

@@ -10,29 +10,29 @@ from typing import Any
 
 from raylos._checks import one_of
 from raylos.errors import InputError, warn
-from raylos.readers.source import Options, check_file, decode
+from raylos.readers.files import Options, check_file, decode
 from raylos.scene import Scene
 
 # The module that reads each suffix. It has `read(path, options) -> Scene`.
 _READERS = {
-    ".obj": "obj",
-    ".ply": "ply",
-    ".stl": "stl",
-    ".gltf": "gltf",
-    ".glb": "gltf",
-    ".dae": "collada",
-    ".xml": "mitsuba",
-    ".geojson": "documents",
-    ".geojsonl": "documents",
-    ".json": "documents",
-    ".cityjson": "documents",
-    ".shp": "layers",
-    ".gpkg": "layers",
-    ".zip": "archive",
-    ".osm": "osm",
-    ".pbf": "osm",
-    ".tif": "surface",
-    ".tiff": "surface",
+    ".obj": "meshes.obj",
+    ".ply": "meshes.ply",
+    ".stl": "meshes.stl",
+    ".gltf": "meshes.gltf",
+    ".glb": "meshes.gltf",
+    ".dae": "meshes.collada",
+    ".xml": "meshes.mitsuba",
+    ".geojson": "json_files",
+    ".geojsonl": "json_files",
+    ".json": "json_files",
+    ".cityjson": "json_files",
+    ".shp": "buildings.layers",
+    ".gpkg": "buildings.layers",
+    ".zip": "archives",
+    ".osm": "buildings.osm",
+    ".pbf": "buildings.osm",
+    ".tif": "surfaces.columns",
+    ".tiff": "surfaces.columns",
 }
 
 
@@ -98,9 +98,9 @@ def read_file(file: Path, options: Options) -> Scene:
         raise InputError(
             f"raylos does not read {file.suffix or 'files without a suffix'}; it reads {', '.join(_READERS)}"
         )
-    if reader == "mitsuba":
+    if reader == "meshes.mitsuba":
         with file.open("rb") as stream:
-            reader = "osm" if re.search(r"<osm[\s>]", decode(stream.read(4096))[0]) else reader
+            reader = "buildings.osm" if re.search(r"<osm[\s>]", decode(stream.read(4096))[0]) else reader
     return importlib.import_module(f"raylos.readers.{reader}").read(file, options)
 
 

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from raylos._checks import FloatArray, IntArray, number, require_finite, require_xyz, wavelength, whole
 from raylos.errors import InputError, warn
 from raylos.scene import Scene
-from raylos.tracing.backend import BadPointError, open_backend
-from raylos.tracing.sheets import link_shape
+from raylos.tracing.broadcasting import link_shape
+from raylos.tracing.protocol import BadPointError, open_backend
 
 _LINKS_PER_BATCH = 1 << 24
 _TOUCH_SAMPLE = 64

@@ -3,7 +3,8 @@ import tomllib
 import pytest
 
 import raylos
-from raylos.campaigns import realisation, tables
+from raylos.campaigns.planning import realisation
+from raylos.campaigns.storage import tables
 from tests.campaigns.specs import LONG
 
 

@@ -3,7 +3,7 @@ import pytest
 import shapely
 
 import raylos
-from raylos.generators import passengers
+from raylos.generators import people
 
 
 def test_the_train_has_the_papers_size_and_antennas():
@@ -21,7 +21,7 @@ def test_a_gangway_is_open_only_in_the_middle():
 def test_rush_hour_fits_with_nobody_touching(seed):
     scene = raylos.carriage(200, carriages=1, seed=seed)
     one = (np.zeros((1, 3)), np.ones(1))
-    stands, sits = len(passengers.standing(*one)[0]), len(passengers.sitting(*one)[0])
+    stands, sits = len(people.standing(*one)[0]), len(people.sitting(*one)[0])
     upright = scene.vertices[-176 * stands :].reshape(176, stands, 3)
     seated = scene.vertices[-176 * stands - 24 * sits : -176 * stands].reshape(24, sits, 3)
     plans = [shapely.MultiPoint(figure[:, :2]).convex_hull for figure in (*upright, *seated)]

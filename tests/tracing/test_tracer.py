@@ -12,7 +12,7 @@ import pytest
 
 import raylos
 from raylos import InputError, Tracer
-from raylos.tracing import embree
+from raylos.tracing.embree import backend as embree
 from tests.scenes import box, town
 
 RX = np.random.default_rng(0).uniform((-120, -120, 1), (120, 120, 30), (6000, 3))

@@ -1,1 +1,1 @@
-"""The ``cuda`` back end."""
+"""The ``cuda`` back end: its kernels, and the Python that feeds and checks them."""

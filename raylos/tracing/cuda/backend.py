@@ -11,14 +11,14 @@ import numpy as np
 
 from raylos._checks import FloatArray, IntArray, as_floats
 from raylos.errors import BackendError, InputError, warn
+from raylos.generators.solids import boxes
 from raylos.scene import Scene
-from raylos.solids import boxes
-from raylos.tracing.backend import BadPointError
-from raylos.tracing.cpu import CpuBackend
+from raylos.tracing.broadcasting import merged_axes, sheets
+from raylos.tracing.cpu.backend import CpuBackend
 from raylos.tracing.cuda.device import AXES, FEWEST_TO_SORT, DeviceTree, find_device, link_layout, squared_edges
 from raylos.tracing.cuda.probe import check_against_cpu
 from raylos.tracing.cuda.transfers import Pipeline, batch_size
-from raylos.tracing.sheets import merged_axes, sheets
+from raylos.tracing.protocol import BadPointError
 
 _LINKS_PER_LAUNCH = 1 << 23  # short enough for Ctrl-C and for a display's watchdog
 _MOST_GRID_ROWS = 65535

@@ -9,8 +9,8 @@ import numpy as np
 from raylos._checks import FloatArray, IntArray
 from raylos.errors import BackendError
 from raylos.scene import Scene
-from raylos.tracing.building import build_tree
-from raylos.tracing.bvh import CHILD, CORNER_A, CORNER_B, CORNER_C, LEAF_ROWS, NODE_ROWS, NORMAL
+from raylos.tracing.tree.construction import build_tree
+from raylos.tracing.tree.layout import CHILD, CORNER_A, CORNER_B, CORNER_C, LEAF_ROWS, NODE_ROWS, NORMAL
 
 SOURCES = ("tree.cu", "segment.cu", "fresnel.cu", "kernels.cu")
 KERNELS = ("plain_los", "fresnel_los", "least_detours", "plain_counts", "fresnel_counts", "z_order")

@@ -4,8 +4,8 @@ import numpy as np
 
 from raylos.errors import BackendError
 from raylos.scene import Scene
-from raylos.tracing.backend import Backend
 from raylos.tracing.cuda.device import FEWEST_TO_SORT
+from raylos.tracing.protocol import Backend
 
 _EACH = 128
 

@@ -1,4 +1,4 @@
-// The plain rule in float32, operation for operation as in segment.py.
+// The plain rule in float32, operation for operation as in plain.py.
 
 // Seen along the link, a point is at (u - shear_u * w, v - shear_v * w), where w is the link's longest axis.
 struct Segment {

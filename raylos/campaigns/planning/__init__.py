@@ -1,0 +1,1 @@
+"""From a campaign's specification to its scenes, antennas and parts."""

@@ -1,0 +1,172 @@
+"""One scene with its antennas, and how its links are cut into parts."""
+
+import json
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from raylos import placement
+from raylos._checks import FloatArray, IntArray
+from raylos.campaigns.planning.recent import TRACERS
+from raylos.campaigns.planning.spec import Spec
+from raylos.campaigns.planning.variation import derived_seed
+from raylos.errors import InputError
+from raylos.placement.area import above_ground, cell_centres, cell_coordinates, cell_counts, rectangle, usable
+from raylos.statistics.curve import warn_if_indoor
+from raylos.study.origin import open_scene
+from raylos.study.plan import choose_sites
+from raylos.tracing.tracer import Tracer
+
+if TYPE_CHECKING:
+    from raylos.campaigns.planning.campaign import Campaign
+
+# These fix the parts, and so the drops and the shadowing: a change gives other rows for the same specification.
+BAND = 1 << 19  # receivers that are placed at once
+_ROWS_PER_PART, _COUNTED_PER_PART, _COUNTS_PER_PART = 1 << 22, 1 << 26, 1 << 21
+
+_MOST_CELLS, _MOST_PARTS = 1 << 24, 10**7
+
+
+class Receivers(NamedTuple):
+    numbers: IntArray
+    points: FloatArray
+    heights: FloatArray
+
+
+def varied_values(spec: Spec, number: int) -> dict[str, Any]:
+    return spec.scene.varied(number // spec["realisations"], spec["seed"], number)
+
+
+def open_tracer(
+    spec: Spec, inputs: Mapping[str, str], number: int, backend: str, threads: int | None
+) -> tuple[Tracer, dict[str, Any]]:
+    """A realisation's tracer and the record of its scene. Realisations of one scene share them."""
+    written = spec.scene.description(varied_values(spec, number), derived_seed(spec["seed"], number, "scene"))
+    files = {key: written[key] for key in ("file", "terrain") if written.get(key)}
+    located = written | {key: spec.path(file) for key, file in files.items()}
+
+    def build() -> tuple[Tracer, dict[str, Any]]:
+        scene, origin = open_scene(located, 0)
+        for file, found in zip(files.values(), (origin.get("sha256"), origin.get("terrain_sha256")), strict=False):
+            if found != inputs[file]:
+                raise InputError(f"{spec.path(file)} has changed since the run began, or differs on this worker")
+        facts = {key: origin[key] for key in ("triangles", "triangles_sha256", "notes")}
+        return Tracer(scene, backend, threads), {"scene": written, **facts}
+
+    return TRACERS.get((spec.reading, json.dumps(located, sort_keys=True), backend), build)
+
+
+def place_transmitters(spec: Spec, tracer: Tracer, number: int) -> FloatArray:
+    table = spec["transmitters"]
+    if table["positions"]:
+        return np.array(table["positions"])
+    if table["lonlat"]:
+        return tracer.scene.from_lonlat(*np.transpose(table["lonlat"]))
+    seed = derived_seed(spec["seed"], number, "transmitters")
+    return choose_sites(tracer, table["count"], table["kind"], seed, table["area"])[0]
+
+
+class Realisation:
+    """Its first parts each join some transmitters to one band of receivers; the rest hold rasters."""
+
+    def __init__(
+        self, campaign: "Campaign", number: int, threads: int | None = None, backend: str | None = None
+    ) -> None:
+        spec = campaign.spec
+        self.campaign, self.number = campaign, number
+        self.tracer, self._origin = open_tracer(spec, campaign.inputs, number, backend or campaign.backend, threads)
+        self.tx = place_transmitters(spec, self.tracer, number)
+        warn_if_indoor(self.tracer, self.tx)
+        self.tx_heights = self.tx[:, 2] - self.tracer.scene.ground_height(*self.tx[:, :2].T)
+        self._area, self._heights = rectangle(self.tracer.scene, spec["receivers"]["area"]), np.array(campaign.heights)
+        self._layout = spec["receivers"]["layout"]
+
+        places = self._count_places()
+        self.bands, self.places = max(1, -(-places // BAND)), places
+        links = _ROWS_PER_PART if spec["output"]["links"] else _COUNTED_PER_PART
+        counts = len(campaign.edges) * len(campaign.heights)
+        self._group = max(1, min(links // max(1, min(places, BAND)), _COUNTS_PER_PART // counts))
+        self._groups = -(-len(self.tx) // self._group)
+        self.link_parts = self.parts = self.bands * self._groups
+        if spec["output"]["rasters"]:
+            self._raster_group = min(256, _MOST_CELLS // (len(self._heights) * math.prod(map(len, self.raster_axes))))
+            self.parts += -(-len(self.tx) // self._raster_group)
+        if self.parts > _MOST_PARTS:
+            raise InputError(f"that would be {places * len(self.tx):.3g} links in one scene; use a wider spacing")
+
+    def seed(self, purpose: str, *more: int) -> int:
+        return derived_seed(self.campaign.spec["seed"], self.number, purpose, *more)
+
+    def transmitters(self, part: int) -> range:
+        size = self._group if part < self.link_parts else self._raster_group
+        first = size * (part % self._groups if part < self.link_parts else part - self.link_parts)
+        return range(first, min(first + size, len(self.tx)))
+
+    def band(self, part: int) -> int:
+        return part // self._groups
+
+    def band_size(self, band: int) -> int:
+        """Its places for receivers, indoor ones included."""
+        return min(BAND, self.places - band * BAND)
+
+    def receivers(self, band: int) -> Receivers:
+        """On a grid, a receiver's number is its cell's, counted by height, row and column, indoor cells included."""
+        scene, numbers = self.tracer.scene, band * BAND + np.arange(self.band_size(band))
+        if self._layout == "grid":
+            spacing = self.campaign.spacing
+            columns, rows = (int(count) for count in cell_counts(self._area, spacing))
+            level, row, column = np.unravel_index(numbers, (len(self._heights), rows, columns))
+            x, y = cell_coordinates(self._area, spacing, column, row)
+            points = above_ground(scene, x, y, self._heights[level])
+            kept = usable(self.tracer, points)
+            return Receivers(numbers[kept], points[kept], self._heights[level[kept]])
+        if self._layout == "drop":
+            seed = self.seed("receivers", band)
+            points = placement.drop(self.tracer, len(numbers), heights=self._heights, area=self._area, seed=seed)
+        else:
+            points = self._facades[numbers]
+        above = points[:, 2] - scene.ground_height(*points[:, :2].T)
+        level = np.searchsorted((self._heights[1:] + self._heights[:-1]) / 2, above)
+        return Receivers(numbers, points, self._heights[level])
+
+    @cached_property
+    def raster_axes(self) -> tuple[FloatArray, FloatArray]:
+        cell = self.campaign.spec["output"]["rasters"]
+        cell = self.campaign.spacing if cell is True else cell
+        if (cells := cell_counts(self._area, cell).prod() * len(self._heights)) > _MOST_CELLS:
+            raise InputError(
+                f"a raster would have {cells:.3g} cells, and the limit is {_MOST_CELLS:,}; "
+                "give a larger cell in [output], as in rasters = 5.0"
+            )
+        return cell_centres(self._area, cell)
+
+    @cached_property
+    def layout(self) -> list[float]:
+        """Numbers that any two processes agree on, to within rounding, if they built the same realisation."""
+        vertices = self.tracer.scene.vertices
+        return [self.parts, self.places, len(vertices), *(float(np.abs(each).sum()) for each in (vertices, self.tx))]
+
+    def describe(self) -> dict[str, Any]:
+        crs = self.tracer.scene.crs
+        return {
+            "realisation": self.number,
+            "varied": varied_values(self.campaign.spec, self.number),
+            **self._origin,
+            "crs": None if crs is None else crs.to_string(),
+            "transmitters": len(self.tx),
+            "tx_height": max(float(self.tx_heights.mean()), 0.0),
+        }
+
+    @cached_property
+    def _facades(self) -> FloatArray:
+        area = self.campaign.spec["receivers"]["area"]
+        return placement.facades(self.tracer, self.campaign.spacing, heights=self._heights, area=area)
+
+    def _count_places(self) -> int:
+        if self._layout == "facades":
+            return len(self._facades)
+        cells = math.prod(int(count) for count in cell_counts(self._area, self.campaign.spacing))
+        return self.campaign.spec["receivers"]["count"] or cells * len(self._heights)

@@ -1,0 +1,1 @@
+"""A dataset's files: its folder, manifest, tables and rasters."""

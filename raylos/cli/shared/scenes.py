@@ -1,0 +1,110 @@
+"""The SCENE argument and the options that go with it."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from raylos.cli.shared.options import Settings, parse_numbers, parse_settings
+from raylos.errors import InputError
+
+if TYPE_CHECKING:
+    from raylos.scene import Scene
+
+
+@dataclasses.dataclass
+class SceneOptions:
+    """Each field is an option of every command that takes a scene."""
+
+    settings: Settings = None
+    up: Annotated[str | None, typer.Option(metavar="AXIS", help="The file's vertical axis, if it declares none.")] = (
+        None
+    )
+    unit: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The file's unit, such as mm or ft, if it declares none.")
+    ] = None
+    crs: Annotated[
+        str | None, typer.Option(metavar="CODE", help="The file's coordinate system, such as EPSG:32632.")
+    ] = None
+    interior: Annotated[
+        bool | None,
+        typer.Option("--interior/--city", help="Whether receivers belong indoors; by default, by the scene's height."),
+    ] = None
+    ground: Annotated[
+        float | None, typer.Option(metavar="Z", help="The level of the ground, if it is found wrongly.")
+    ] = None
+    crop: Annotated[
+        str | None, typer.Option(metavar="W,S,E,N", help="Load only this area, in degrees or the file's units.")
+    ] = None
+    height: Annotated[
+        str | None, typer.Option(metavar="FIELD", help="The field that holds the buildings' heights.")
+    ] = None
+    height_unit: Annotated[str | None, typer.Option(metavar="NAME", help="The unit of heights, such as ft.")] = None
+    default_height: Annotated[
+        float | None, typer.Option(metavar="H", help="Metres for buildings with no height; by default 10.")
+    ] = None
+    terrain: Annotated[str | None, typer.Option(metavar="FILE", help="A GeoTIFF of the ground.")] = None
+    surface: Annotated[
+        str | None, typer.Option(metavar="KIND", help="A GeoTIFF's heights: absolute or above-ground.")
+    ] = None
+    layer: Annotated[str | None, typer.Option(metavar="NAME", help="The layer of a GeoPackage or zip.")] = None
+
+    def open(self, name: str, seed: int) -> tuple["Scene", dict[str, Any]]:
+        """The scene, and a record from which it can be made again."""
+        from raylos.study.origin import open_scene
+
+        reading = {key: value for key, value in vars(self).items() if value is not None and key != "settings"}
+        if self.crop:
+            reading["crop"] = parse_numbers(self.crop, "--crop", "W,S,E,N")
+        settings = parse_settings(self.settings, "--set")
+        if is_generator(name):
+            if reading:
+                raise InputError(
+                    f"--{next(iter(reading)).replace('_', '-')} is for files; {name} is generated and takes --set"
+                )
+            return open_scene({"generator": name, **settings}, seed)
+        if settings:
+            raise InputError(f"--set is for generated scenes; {name} is a file")
+        if not Path(name).suffix and not Path(name).exists() and ":" not in name:
+            raise InputError(f"{name}: no such file, and the generated scenes are manhattan, madrid and carriage")
+        return open_scene({"file": name, **reading}, seed)
+
+
+def is_generator(name: str) -> bool:
+    from raylos.generators import GENERATORS
+
+    return name.lower() in GENERATORS
+
+
+def with_scene_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Show a command's ``source: SceneOptions`` parameter to typer as the options it stands for."""
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "source"]
+    shared = [p.replace(kind=p.KEYWORD_ONLY) for p in inspect.signature(SceneOptions).parameters.values()]
+
+    @functools.wraps(command)
+    def spread(**values: Any) -> None:
+        command(source=SceneOptions(**{p.name: values.pop(p.name) for p in shared}), **values)
+
+    spread.__signature__ = inspect.Signature(own + shared)  # type: ignore[attr-defined]
+    spread.__annotations__ = {p.name: p.annotation for p in own + shared}
+    return spread
+
+
+def given_sites(scene: "Scene", tx: list[str] | None, tx_lonlat: list[str] | None) -> Any:
+    """``(N, 3)`` points from ``--tx`` and ``--tx-lonlat``, or None."""
+    import numpy as np
+
+    points: list[Any] = [parse_numbers(text, "--tx", "X,Y,Z") for text in tx or ()]
+    points += [scene.from_lonlat(*parse_numbers(text, "--tx-lonlat", "LON,LAT,HEIGHT")) for text in tx_lonlat or ()]
+    return np.array(points) if points else None
+
+
+def describe(scene: "Scene") -> str:
+    size = " × ".join(
+        f"{side:,.{0 if side >= 1000 else 2}f}".removesuffix(".00") for side in scene.bounds[1] - scene.bounds[0]
+    )
+    return f"{'an interior' if scene.interior else 'a city'} of {len(scene.faces):,} triangles, {size} m"

@@ -1,0 +1,1 @@
+"""Files of triangles and polygons, one format a file."""

@@ -1,0 +1,1 @@
+"""Grids of heights: surface models (DSM) and terrain models (DTM)."""

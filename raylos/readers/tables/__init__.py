@@ -1,0 +1,1 @@
+"""Tables that users save from spreadsheets: links and curves."""

@@ -1,0 +1,214 @@
+"""Delimited text as spreadsheets save it: any usual encoding, separator, decimal mark and header."""
+
+import csv
+import io
+import re
+import sys
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from raylos._checks import MAX_COORDINATE, FloatArray
+from raylos.errors import InputError, warn
+from raylos.readers.files import METRES_PER_UNIT, check_file, decode
+
+_SEPARATORS = ",;\t| "
+_HEADER_SEARCH_LINES = 100
+_UNIT_SCALES = METRES_PER_UNIT | {"": 1.0, "-": 1.0, "%": 0.01, "percent": 0.01, "pct": 0.01}
+_UNIT_SCALES |= dict.fromkeys(("deg", "degree", "degrees", "°", "db", "01", "10"), 1.0)
+_BRACKETS = re.compile(r"[(\[]([^(\[]*)[)\]](?!.*[(\[])")
+_NOISE = str.maketrans({"−": "-", "–": "-", "’": None, "'": None, "\u200b": None, "\ufeff": None})
+_UNIT_AFTER = re.compile(r"(.*?[\d.,]) ?(%|[a-zA-Z]{1,6}|°)")
+_EITHER_MARK = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is one and a bit, or over a thousand
+_NUMBER = {
+    mark: re.compile(rf"[+-]?(\d*|[1-9]\d{{0,2}}([{group} ]\d{{2,3}})*[{group} ]\d{{3}})([{mark}]\d*)?([eE][+-]?\d+)?")
+    for mark, group in ((".", ","), (",", "."))
+}
+
+
+@dataclass
+class Table:
+    """Cells as text. ``columns`` says where each known name stands."""
+
+    path: Path
+    header: list[str]
+    rows: list[list[str]]
+    lines: list[int]
+    columns: dict[str, int]
+    units: dict[str, str]
+    separator: str
+    decimal: str | None
+
+    def cells(self, name: str) -> list[str]:
+        return [row[self.columns[name]] for row in self.rows]
+
+    def error(self, name: str, row: int, cause: str) -> InputError:
+        cell = self.rows[row][self.columns[name]]
+        return InputError(f"{self.path}, line {self.lines[row]}, column {name}: {cell[:40]!r} {cause}")
+
+    def numbers(self, name: str) -> FloatArray:
+        """A column in metres or as a share, by the unit in its header or its cells."""
+        if self.units[name] not in _UNIT_SCALES:
+            raise InputError(f"{self.path}: column {name} has the unknown unit {self.units[name]!r}")
+        scale, cells = _UNIT_SCALES[self.units[name]], self.cells(name)
+        self.decimal = self.decimal or self._decimal_mark()
+        try:
+            if self.decimal != "." or any("_" in cell for cell in cells):
+                raise ValueError
+            values = np.array(cells, dtype=float) * scale
+        except ValueError:
+            values = np.array([self._number(name, row, scale) for row in range(len(cells))])
+        if not (usable := np.abs(values) <= MAX_COORDINATE).all():
+            raise self.error(name, int(usable.argmin()), "is not a finite number of a usable size")
+        return values
+
+    def _number(self, name: str, row: int, scale: float) -> float:
+        text, unit = _split_unit(self.rows[row][self.columns[name]])
+        if not (_NUMBER[str(self.decimal)].fullmatch(text) and any(map(str.isdigit, text.lower().split("e")[0]))):
+            cause = (
+                f"is not a number with {self.decimal!r} as its decimal mark" if text else "is empty; a number is needed"
+            )
+            raise self.error(name, row, cause)
+        digits = text.replace(" ", "").replace("," if self.decimal == "." else ".", "").replace(",", ".")
+        return float(digits) * (_UNIT_SCALES[unit] if unit else scale)
+
+    def _decimal_mark(self) -> str:
+        """The mark that the first telling number uses."""
+        doubtful = None
+        for row, cells in enumerate(self.rows):
+            for name, column in self.columns.items():
+                if "." not in cells[column] and "," not in cells[column]:
+                    continue
+                text = _split_unit(cells[column])[0]
+                fits = [mark for mark in ".," if _NUMBER[mark].fullmatch(text)]
+                if _EITHER_MARK.fullmatch(text):
+                    if "," in text or self.separator == ";":
+                        doubtful = doubtful or (name, row)
+                elif fits:
+                    return fits[0]
+        if doubtful:
+            raise self.error(
+                *doubtful, "may have a decimal mark or a thousands separator; give --decimal . or --decimal ,"
+            )
+        return "."
+
+
+def _split_unit(cell: str) -> tuple[str, str]:
+    text = unicodedata.normalize("NFKC", cell).translate(_NOISE).strip()
+    found = _UNIT_AFTER.fullmatch(text)
+    return (found[1], found[2].lower()) if found and found[2].lower() in _UNIT_SCALES else (text, "")
+
+
+def _column_name(cell: str, names: Mapping[str, str]) -> tuple[str | None, str]:
+    """The known name and the unit in a header such as ``TX X (m)`` or ``distance_km``."""
+    text = unicodedata.normalize("NFKC", cell).lower()
+    words = re.findall(r"[^\W_]+|%", text)
+    if "".join(words) in names:
+        return names["".join(words)], ""
+    if brackets := _BRACKETS.search(text):
+        bare = "".join(re.findall(r"[^\W_]+", text[: brackets.start()] + text[brackets.end() :]))
+        return names.get(bare), re.sub(r"^in |[\s/.]|(?<=\d)[-–]", "", brackets[1])
+    if words and words[-1] in _UNIT_SCALES:
+        return names.get("".join(words[:-1]).removesuffix("in")), words[-1]
+    return None, ""
+
+
+def _records(path: Path, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    """The line number and cells of each row that is not empty."""
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
+    try:
+        for cells in reader:
+            if "".join(cells).strip():
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise InputError(f"{path}, line {reader.line_num}: {error}; is a quotation mark left open?") from None
+
+
+def _text(path: Path, encoding: str | None) -> str:
+    try:
+        if str(path) != "-" and not path.is_fifo():
+            check_file(path)
+        data = sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()
+        if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            raise InputError("this is a workbook or an archive; save the sheet as CSV")
+        text, guessed = (data.decode(encoding), False) if encoding else decode(data)
+    except (InputError, LookupError, UnicodeDecodeError, OSError) as error:
+        raise InputError(f"{path}: {error}") from None
+    if guessed:
+        warn(f"{path} is not Unicode and was read as Windows-1252; if its text looks wrong, give --encoding")
+    return text.lstrip("\ufeff").rstrip("\x1a\0")
+
+
+def read_table(
+    path: Path,
+    layouts: Sequence[Sequence[str]],
+    spellings: Mapping[str, str],
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Table:
+    """Read the table whose header has every name of one of ``layouts``; the first that fits wins.
+
+    ``spellings`` gives the other headers, separated by spaces, that a name may go by.
+    """
+    if decimal not in (None, ".", ","):
+        raise InputError(f"the decimal mark must be '.' or ','; got {decimal!r}")
+    text = _text(path, encoding)
+    wanted = {name for layout in layouts for name in layout}
+    names = {other.replace("_", ""): name for name in wanted for other in (name, *spellings.get(name, "").split())}
+    closest: tuple[int, int, list[str]] = (-1, 0, [])
+    for separator in _SEPARATORS:
+        records = _records(path, text, separator)
+        for _, (line, header) in zip(range(_HEADER_SEARCH_LINES), records, strict=False):
+            found = [_column_name(cell, names) for cell in header]
+            present = [name for name, _ in found if name]
+            closest = max(closest, (len(present), -line, header))
+            if layout := next((layout for layout in layouts if set(layout) <= set(present)), None):
+                columns = {name: _place(path, line, header, found, name) for name in layout}
+                units = {name: found[column][1] for name, column in columns.items()}
+                return _fill(Table(path, header, [], [], columns, units, separator, decimal), records)
+    need = "; or ".join(", ".join(layout) for layout in layouts)
+    seen = f" Line {-closest[1]} has: {', '.join(closest[2])[:200]}" if closest[2] else ""
+    raise InputError(f"{path}: no header row has the columns {need}.{seen}")
+
+
+def _place(path: Path, line: int, header: list[str], found: list[tuple[str | None, str]], name: str) -> int:
+    places = [i for i, (other, _) in enumerate(found) if other == name]
+    exact = [i for i in places if header[i].strip().lower() == name]
+    if len(places) > 1 and len(exact) != 1:
+        raise InputError(
+            f"{path}, line {line}: {' and '.join(repr(header[i]) for i in places)} could each be {name}; rename one"
+        )
+    return (exact or places)[0]
+
+
+def _units_row(table: Table, cells: list[str]) -> dict[str, str] | None:
+    """The units in a row under the header that holds nothing else."""
+    units = {name: cells[column].strip(" ()[]").lower() for name, column in table.columns.items()}
+    if any(units.values()) and all(unit in _UNIT_SCALES and not unit.isdigit() for unit in units.values()):
+        return {name: table.units[name] or unit for name, unit in units.items()}
+    return None
+
+
+def _fill(table: Table, records: Iterator[tuple[int, list[str]]]) -> Table:
+    width = len(table.header)
+    for line, cells in records:
+        is_comment = cells[0].startswith("# ") and len(cells) != width  # not #N/A, which is a lost value
+        if cells == table.header or is_comment:
+            continue
+        if len(cells) != width:
+            if "".join(cells[width:]).strip():
+                hint = "; decimal commas need quotes or another separator" if table.separator == "," else ""
+                raise InputError(f"{table.path}, line {line}: {len(cells)} cells under a header of {width}{hint}")
+            cells = (cells + [""] * width)[:width]
+        if not table.rows and (units := _units_row(table, cells)):
+            table.units = units
+            continue
+        table.rows.append(cells)
+        table.lines.append(line)
+    if not table.rows:
+        raise InputError(f"{table.path}: there are no rows under the header")
+    return table

@@ -1,0 +1,1 @@
+"""The ``numba`` back end, with a file for each kernel that Python calls."""

@@ -1,0 +1,91 @@
+"""How the CPU kernels are compiled and cached."""
+
+import contextlib
+import hashlib
+import inspect
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
+
+# numba checks only a kernel's own file for changes, so an edit to a function that it
+# inlines would leave stale machine code. Naming the cache after every source prevents that.
+_SOURCES = hashlib.sha256(b"".join(p.read_bytes() for p in sorted(Path(__file__).parents[2].rglob("*.py"))))
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+class Kernel:
+    """A function that Python calls: free of the GIL, cached on disk, and compiled for one signature.
+
+    Float64 arrays are taken read-only with any strides, and arrays named in ``outputs``
+    writable with any strides, so that a new kind of view never costs a new compilation.
+    """
+
+    def __init__(self, function: Callable[..., Any], outputs: tuple[str, ...]) -> None:
+        function.__qualname__ += "_" + _SOURCES.hexdigest()[:10]
+        self._is_output = [name in outputs for name in inspect.signature(function).parameters]
+        self._dispatcher = numba.njit(**_OPTIONS)(function)
+        self._ready = False
+        with contextlib.suppress(RuntimeError):  # no folder to write to: compile in every process
+            self._dispatcher.enable_caching()
+
+    def prepare(self, *args: Any) -> Callable[..., Any]:
+        """The machine code, compiled or loaded if this is the first call."""
+        if not self._ready:
+            kinds = (_general(numba.typeof(arg), output) for arg, output in zip(args, self._is_output, strict=True))
+            with global_compiler_lock:
+                if not self._ready:  # another thread may have held the lock for the same kernel
+                    self._dispatcher.compile(tuple(kinds))
+                    self._dispatcher.disable_compile()
+                    self._ready = True
+        return self._dispatcher
+
+    def __call__(self, *args: Any) -> Any:
+        return self.prepare(*args)(*args)
+
+
+def _general(kind: Any, is_output: bool) -> Any:
+    if isinstance(kind, numba.types.Array) and (is_output or kind.dtype == numba.float64):
+        return kind.copy(layout="A", readonly=not is_output)
+    return kind
+
+
+def kernel(*outputs: str) -> Callable[[Callable[..., Any]], Kernel]:
+    """Make a ``Kernel``; ``outputs`` names the arrays of any strides that it writes."""
+    return lambda function: Kernel(function, outputs)
+
+
+def step(function: Callable[..., Any]) -> Any:
+    """Compile a step that kernels inline. It cannot allocate, and so counts no references."""
+    return numba.njit(**_OPTIONS, _nrt=False, forceinline=True, no_cpython_wrapper=True)(function)
+
+
+def subroutine(function: Callable[..., Any]) -> Any:
+    """Compile a step too long or too rare to inline."""
+    return numba.njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True)(function)
+
+
+def section(function: Callable[..., Any]) -> Any:
+    """Paste a step into its one caller before compiling, which spares compiling all that it calls once more."""
+    return numba.njit(inline="always")(function)
+
+
+class _CompileNotice(event.Listener):
+    """Says once why the first run is slow. Loading from the cache raises no event."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("raylos."):
+            self.said = True
+            logging.getLogger("raylos").info("Compiling the tracing kernels; later runs load them from a cache.")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

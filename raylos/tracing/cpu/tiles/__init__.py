@@ -1,0 +1,1 @@
+"""Shortcuts for neighbouring links. Each proves what the rules would say, or hands the link on to them."""

@@ -1,0 +1,1 @@
+"""The ``embree`` back end: the CPU's kernels, with Embree's packets for links that run together."""

@@ -1,0 +1,1 @@
+"""The bounding volume hierarchy (BVH) and its construction, for every back end."""

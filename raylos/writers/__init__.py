@@ -1,0 +1,1 @@
+"""Curves, fits, maps and meshes as files. Each appears whole or not at all."""

@@ -1,0 +1,47 @@
+"""Writing scenes and maps for other programs."""
+
+from pathlib import Path
+
+import numpy as np
+
+from raylos._checks import one_of
+from raylos._files import whole_file, write_arrays
+from raylos.errors import warn
+from raylos.readers.files import gis_module
+from raylos.scene import Scene
+from raylos.statistics.maps import LosMap
+
+MESH_KINDS = ("glb", "obj", "ply", "stl")
+
+
+def write_mesh(scene: Scene, path: Path) -> None:
+    """Write metres, with y up in GLB as that format demands, and z up in the rest."""
+    kind = one_of(path.suffix, "mesh suffix", [f".{kind}" for kind in MESH_KINDS])[1:]
+    mesh = scene.to_trimesh()
+    if kind == "glb":
+        mesh.vertices = scene.vertices[:, [0, 2, 1]] * (1, 1, -1)
+    extras = {"include_normals": False, "header": "metres, z up", "digits": 6} if kind == "obj" else {}
+    data = mesh.export(file_type=kind, **extras)
+    with whole_file(path) as partial:
+        partial.write_bytes(data.encode() if isinstance(data, str) else data)
+
+
+def write_npz(found: LosMap, path: Path) -> None:
+    """The map's arrays under their own names, with the CRS as WKT, or empty."""
+    arrays = {name: value for name, value in vars(found).items() if name != "scene"}
+    write_arrays(path, arrays | {"crs": "" if found.scene.crs is None else found.scene.crs.to_wkt()})
+
+
+def write_geotiff(found: LosMap, path: Path) -> None:
+    """One float32 band, north up, with NaN as no data indoors."""
+    rasterio, crs, cell = gis_module("rasterio"), found.scene.crs, found.spacing
+    if crs is None:
+        warn(f"the scene has no CRS, so {path.name} is in its own metres and will not land on a map; give crs= (--crs)")
+    profile = {"driver": "GTiff", "width": len(found.x), "height": len(found.y), "count": 1, "dtype": "float32"}
+    profile |= {"nodata": np.nan, "compress": "deflate", "crs": None if crs is None else crs.to_wkt()}
+    profile["transform"] = rasterio.Affine(cell, 0, found.x[0] - cell / 2, 0, -cell, found.y[-1] + cell / 2)
+    with rasterio.MemoryFile() as memory, whole_file(path) as partial:
+        with memory.open(**profile) as dataset:
+            dataset.write(found.values[::-1].astype(np.float32), 1)
+            dataset.set_band_description(1, found.quantity)
+        partial.write_bytes(memory.read())

@@ -1,0 +1,55 @@
+"""Compile the kernels with NVRTC, which needs no GPU: ``python -m tests.tracing.cuda.nvrtc 75``."""
+
+import ctypes
+import importlib.util
+import re
+from pathlib import Path
+
+from raylos.tracing.cuda.device import compile_options, kernel_source
+
+ARCHITECTURES = ("sm_75", "sm_86", "sm_90")
+
+
+def library():
+    spec = importlib.util.find_spec("nvidia")
+    found = [
+        file
+        for folder in (spec.submodule_search_locations if spec else ())
+        for file in Path(folder).glob("*/lib/libnvrtc.so.*")
+    ]
+    return ctypes.CDLL(str(found[0])) if found else None
+
+
+def compile_kernels(architecture, depth=16):
+    """The compiler's log and the PTX. CuPy adds ``-ftz=true`` to every compilation, so this does too."""
+    nvrtc, program = library(), ctypes.c_void_p()
+    options = [*compile_options(depth), "-ftz=true", f"-arch={architecture}", "--ptxas-options=-v"]
+    nvrtc.nvrtcCreateProgram(ctypes.byref(program), kernel_source().encode(), b"raylos.cu", 0, None, None)
+    failed = nvrtc.nvrtcCompileProgram(
+        program, len(options), (ctypes.c_char_p * len(options))(*map(str.encode, options))
+    )
+
+    def fetch(what):
+        size = ctypes.c_size_t()
+        getattr(nvrtc, f"nvrtcGet{what}Size")(program, ctypes.byref(size))
+        text = ctypes.create_string_buffer(size.value)
+        getattr(nvrtc, f"nvrtcGet{what}")(program, text)
+        return text.value.decode()
+
+    assert not failed, fetch("ProgramLog")
+    return fetch("ProgramLog"), fetch("PTX")
+
+
+def resources(log):
+    """For each kernel: registers, and bytes of stack and of spill stores."""
+    pattern = (
+        r"Compiling entry function '(\w+)'.*?(\d+) bytes stack frame, (\d+) bytes spill stores.*?Used (\d+) registers"
+    )
+    return {
+        name: (int(used), int(stack), int(spills)) for name, stack, spills, used in re.findall(pattern, log, re.DOTALL)
+    }
+
+
+if __name__ == "__main__":
+    for name in ARCHITECTURES:
+        print(name, resources(compile_kernels(name)[0]))

@@ -1,0 +1,218 @@
+"""What is particular to the CUDA back end. The tests of the LOS rule run on it through the ``backend`` fixture."""
+
+import json
+import operator
+import sys
+
+import numpy as np
+import pytest
+
+import raylos
+from raylos import BackendError, InputError, Tracer
+from raylos.tracing.cuda import backend as cuda_backend
+from raylos.tracing.cuda import device
+from raylos.tracing.cuda.device import squared_edges
+from raylos.tracing.cuda.transfers import Pipeline
+from raylos.tracing.tree import construction, layout
+from tests.scenes import town
+from tests.tracing.cuda import standin
+
+RX = np.random.default_rng(0).uniform((-120, -120, 1), (120, 120, 30), (6000, 3))
+TX = np.array([(0, 0, 30.0), (60, 5, 10), (-3, 58, 45)])
+
+
+@pytest.fixture(scope="module")
+def cpu():
+    return Tracer(town(), "numba")
+
+
+@pytest.mark.parametrize(
+    ("tx", "rx"),
+    [
+        (TX[0], RX),
+        (TX[:, None], RX[None]),
+        (TX[0], RX[0]),
+        (RX[::-1].astype(np.float32), np.asfortranarray(RX)),
+        (TX[0], RX[:0]),
+        (RX[:8].reshape(2, 1, 2, 1, 2, 3), RX[8:17].reshape(3, 1, 3, 1, 3)),
+    ],
+)
+def test_cupy_arrays_in_give_cupy_arrays_out(cupy, cpu, tx, rx, monkeypatch):
+    monkeypatch.setattr(cuda_backend, "_LINKS_PER_LAUNCH", 2500)
+    tracer = Tracer(town(), "cuda")
+    for ends in ((cupy.asarray(tx), cupy.asarray(rx)), (tx, cupy.asarray(rx))):
+        found = tracer.los(*ends, frequency=28e9)
+        assert isinstance(found, cupy.ndarray)
+        assert np.array_equal(found.get(), cpu.los(tx, rx, frequency=28e9))
+        assert tracer.clearance(*ends, frequency=3e9).get() == pytest.approx(
+            cpu.clearance(tx, rx, frequency=3e9), abs=1e-3
+        )
+    assert np.array_equal(tracer.indoor(cupy.asarray(rx)).get(), cpu.indoor(rx))
+
+
+def test_a_curve_takes_cupy_arrays_and_many_bins(cupy, cpu):
+    tracer = Tracer(town(), "cuda")
+    for bins in (20, 5000):
+        found = raylos.los_curve(tracer, cupy.asarray(TX), cupy.asarray(RX), bins=bins, frequency=28e9)
+        expected = raylos.los_curve(cpu, TX, RX, bins=bins, frequency=28e9)
+        assert np.array_equal([found.links, found.los], [expected.links, expected.los])
+
+
+def test_a_bad_point_on_the_device_is_named(cupy):
+    with pytest.raises(InputError, match=r"rx\[1, 2\] is nan"):
+        Tracer(town(), "cuda").los(TX[0], cupy.asarray(np.array([(1, 2, 3), (1, 2, np.nan)])))
+
+
+@pytest.mark.parametrize("tx", [TX[0], TX[:, None], RX[::-1]])
+def test_batches_fit_the_free_memory_and_overlap(machine, cpu, tx):
+    tracer = Tracer(town(), "cuda")
+    machine.memory, machine.overlapped = machine.used + 200_000, False
+    machine.uploads.clear()
+    assert np.array_equal(tracer.los(tx, RX), cpu.los(tx, RX))
+    assert len(machine.uploads) > 5
+    assert sum(map(np.prod, machine.uploads)) == tx.size + RX.size  # no point goes up twice
+    assert machine.overlapped
+
+
+def test_only_counts_come_back_from_a_curve(machine, cpu, monkeypatch):
+    monkeypatch.setattr(cuda_backend, "_MOST_GRID_ROWS", 2)
+    tracer = Tracer(town(), "cuda")
+    machine.memory = machine.used + 200_000
+    machine.downloads.clear()
+    assert np.array_equal(raylos.los_curve(tracer, TX, RX, bins=10).los, raylos.los_curve(cpu, TX, RX, bins=10).los)
+    assert sum(machine.downloads) < 3 * 10 * 2 * 8 + 50
+
+
+def test_running_out_of_memory_gives_the_remedy(machine):
+    tracer, rx = Tracer(town(), "cuda"), standin.asarray(RX)
+    machine.memory = machine.used + 1000
+    with pytest.raises(BackendError, match="pass NumPy arrays"):
+        tracer.los(TX[0], rx)
+
+
+def test_receivers_are_sorted_into_tiles(machine):
+    backend = Tracer(town(), "cuda")._backend
+    rx = np.random.default_rng(0).uniform(-120, 120, (16384, 3))
+    with Pipeline(standin, backend._streams) as pipeline, pipeline.batch():
+        ordered = backend._in_tiles(pipeline.upload(rx), pipeline).get()
+    assert np.array_equal(np.unique(ordered, axis=0), np.unique(rx, axis=0))
+    assert np.median(np.ptp(ordered[:, :2].reshape(-1, 32, 2), axis=1)) < 25
+
+
+def test_a_device_can_be_picked(machine):
+    tracer = Tracer(town(), "cuda:1")
+    tracer.los(TX[0], RX)
+    assert {number for _, number in machine.launches} == {1}
+    with standin.Device(1):
+        rx = standin.asarray(RX)
+    assert tracer.indoor(rx).device.id == tracer.clearance(TX[0], rx, frequency=1e9).device.id == 1
+    assert raylos.los_curve(tracer, TX, rx, frequency=1e9).links.sum() == 3 * len(RX)
+    with pytest.raises(InputError, match="on CUDA device 0"):
+        tracer.los(TX[0], standin.asarray(RX))
+    with pytest.raises(BackendError, match="no CUDA device 2"):
+        Tracer(town(), "cuda:2")
+
+
+def test_the_stack_grows_with_the_tree(cupy, monkeypatch):
+    """A comb: each level has three leaves and the next level, and the walk must keep all the leaves waiting."""
+    levels = 45
+    x = np.arange(3.0 * levels)[::-1, None, None] * (1, 0, 0) + np.array([(1, 0, 0), (1, 1, 0), (1, 0, 1)])
+    x[0, :, 1:] *= 4  # only the farthest triangle, which waits at the bottom of the stack, blocks
+    scene = raylos.Scene(x.reshape(-1, 3), np.arange(x.size // 3).reshape(-1, 3))
+
+    def comb(scene, threads, width):
+        tree = construction.build_tree(scene, threads, width)
+        corners, numbers = x - tree.origin, np.arange(len(x))
+        nodes = np.zeros((levels, layout.NODE_ROWS, 4), np.float32)
+        each = np.c_[corners.min(axis=1) - 1e-3, corners.max(axis=1) + 1e-3]
+        nodes[:, :6, :3] = each.reshape(levels, 3, 6).transpose(0, 2, 1)
+        nodes[:, :6, 3] = [-1e3] * 3 + [1e3] * 3
+        nodes[-1, :6, 3] = [np.inf] * 3 + [-np.inf] * 3
+        nodes.view(np.int32)[:, layout.CHILD] = np.c_[~numbers.reshape(-1, 3), np.arange(1, levels + 1)]
+        leaves = np.c_[corners.reshape(-1, 9), np.tile((1, 0, 0), (len(x), 1))].repeat(4).astype(np.float32)
+        return tree._replace(nodes=nodes.ravel(), leaves=leaves, leaf_sizes=np.ones(len(x), np.int32), depth=levels)
+
+    monkeypatch.setattr(device, "build_tree", comb)
+    tracer = Tracer(scene, "cuda")
+    assert tracer._backend.tree.depth == levels
+    assert tracer.los((0, 0.9, 0.9), [(3 * levels + 1, 0.9, 0.9), (3 * levels - 0.5, 0.9, 0.9)]).tolist() == [
+        False,
+        True,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong"),
+    [
+        ("low * high < 0.0f", "low * high > 0.0f"),
+        ("4.0f * fmaxf", "2.0f * fmaxf"),
+        ("2 * bin + los, 1u)", "2 * bin, 1u)"),
+        ("Walk walk", "Wok walk"),
+    ],
+)
+def test_faulty_kernels_never_answer(machine, right, wrong):
+    machine.edit = lambda source: source.replace(right, wrong)
+    with pytest.raises(BackendError, match=r"differ from the CPU|could not be built"):
+        Tracer(town(), "cuda")
+    with pytest.warns(raylos.RaylosWarning, match="using the CPU"):
+        assert Tracer(town()).backend != "cuda"
+
+
+def test_auto_takes_a_gpu_that_passes(machine):
+    assert Tracer(town()).backend == "cuda"
+
+
+def test_after_a_fork_the_cpu_answers(machine, cpu, monkeypatch):
+    tracer = Tracer(town(), "cuda")
+    machine.launches.clear()
+    monkeypatch.setattr("os.getpid", lambda: -1)
+    with pytest.warns(raylos.RaylosWarning, match="after a fork"):
+        assert np.array_equal(tracer.los(TX[0], RX), cpu.los(TX[0], RX))
+    assert not machine.launches
+
+
+@pytest.mark.parametrize(("missing", "remedy"), [("cupy", "extra `cuda12` or `cuda13`"), ("driver", "NVIDIA driver")])
+def test_without_a_gpu_the_tracer_and_info_give_one_reason(machine, cli, monkeypatch, missing, remedy):
+    machine.devices = 0
+    if missing == "cupy":
+        monkeypatch.setitem(sys.modules, "cupy", None)
+    with pytest.raises(BackendError, match=remedy) as caught:
+        Tracer(town(), "cuda")
+    assert json.loads(cli("info", "--json").out)["backends"]["cuda"] == {
+        "available": False,
+        "detail": str(caught.value),
+    }
+    assert Tracer(town()).backend != "cuda"
+
+
+def test_squared_edges_bin_as_square_roots_do():
+    edges = np.sort(np.r_[0, np.random.default_rng(0).uniform(0, 1000, 2000)])
+    least = squared_edges(edges).view(np.float64)
+    assert (np.sqrt(least[:-1]) >= edges[:-1]).all()
+    assert (np.sqrt(np.nextafter(least[1:-1], 0)) < edges[1:-1]).all()
+    assert np.sqrt(np.nextafter(least[-1], 0)) <= edges[-1] < np.sqrt(least[-1])
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_stand_in_offers_only_what_cupy_has():
+    real = pytest.importorskip("cupy", reason="CuPy is not installed")
+    names = [
+        "empty",
+        "zeros",
+        "asarray",
+        "ascontiguousarray",
+        "broadcast_to",
+        "get_default_memory_pool",
+        "RawModule.get_function",
+    ]
+    names += [f"ndarray.{name}" for name in vars(standin.ndarray) if not name.startswith("_")]
+    names += [f"cuda.Device.{name}" for name in vars(standin.Device) if not name.startswith("_")]
+    names += [f"cuda.runtime.{name}" for name in vars(standin.cuda.runtime)]
+    names += [
+        "cuda.get_current_stream",
+        "cuda.Stream.synchronize",
+        "cuda.memory.OutOfMemoryError",
+        "cuda.MemoryPool.free_bytes",
+    ]
+    assert all(operator.attrgetter(name)(real) is not None for name in names)
+    assert callable(pytest.importorskip("cupyx").empty_pinned)
