@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, settings
 
 import raylos
 from raylos.cli import main
+from raylos.tracing.choice import BACKENDS
 from raylos.tracing.cuda.device import NoGpuError, find_device
 from tests.tracing.cuda import standin
 
@@ -45,7 +46,7 @@ def cupy(request):
     return _cupy(request)
 
 
-@pytest.fixture(params=["embree", "numba", "cuda on the host", "cuda on a GPU"])
+@pytest.fixture(params=[*(name for name in BACKENDS if name != "cuda"), "cuda on the host", "cuda on a GPU"])
 def backend(request):
     if request.param == "embree":
         pytest.importorskip("embreex", reason="embreex has no wheel for this platform")

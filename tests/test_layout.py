@@ -1,6 +1,7 @@
-"""Imports follow the flow of data and never run back up it."""
+"""Imports follow the flow of data and never run back up it; folders stay small; a tracer's insides stay its own."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 from pathlib import Path
@@ -11,35 +12,67 @@ import raylos
 
 ROOT = Path(raylos.__file__).parent
 BASE = {"errors", "_checks", "_files", "_version"}
-GEOMETRY = {"scene", "ground", "solids"}
+GEOMETRY = {"scene", "ground"}
 MAY_IMPORT = {
     **dict.fromkeys(BASE | {"models"}, frozenset()),
-    **dict.fromkeys(GEOMETRY | {"generators", "readers", "placement", "tracing"}, GEOMETRY),
-    "export": GEOMETRY | {"readers", "statistics"},
-    "sources": GEOMETRY | {"generators", "readers"},
+    **dict.fromkeys(GEOMETRY | {"generators", "placement", "tracing"}, GEOMETRY),
+    "readers": GEOMETRY | {"generators"},
     "statistics": GEOMETRY | {"placement", "tracing", "models"},
-    "study": {"scene", "placement", "tracing", "statistics"},
-    "plots": {"placement", "statistics", "models"},
-    "results": {"statistics", "plots"},
-    "campaigns": {"generators", "readers", "placement", "tracing", "statistics", "models"}
-    | {"sources", "study", "export", "results"},
+    "plots": GEOMETRY | {"placement", "statistics", "models"},
+    "writers": GEOMETRY | {"readers", "statistics", "plots"},
+    "study": GEOMETRY | {"generators", "readers", "placement", "tracing", "statistics", "models", "plots", "writers"},
+    "campaigns": {"generators", "readers", "placement", "tracing", "statistics", "models", "study", "writers"},
     "papers": {"placement", "plots", "models"},
-    "bench": GEOMETRY | {"generators", "placement", "tracing"},
+}
+FILES = {
+    ".".join(path.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in ROOT.rglob("*.py")
 }
 
 
-def imported_parts(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+def nodes(path):
+    return ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+
+
+def imported_modules(path):
+    """Those imported inside functions and for typing alone count too."""
+    for node in nodes(path):
         if isinstance(node, ast.ImportFrom) and node.module.startswith("raylos"):
-            yield from node.module.split(".")[1:2] or [alias.name for alias in node.names]
+            for name in (f"{node.module}.{alias.name}" for alias in node.names):
+                yield name if name in FILES else node.module
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names if alias.name.startswith("raylos."))
 
 
-@pytest.mark.parametrize(
-    "part", sorted({p.stem for p in ROOT.iterdir() if not p.name.startswith("__")} - {"cli", "py"})
-)
+def imported_parts(path):
+    return {part for module in imported_modules(path) for part in module.split(".")[1:2]}
+
+
+@pytest.mark.parametrize("part", sorted({name.split(".")[1] for name in FILES if "." in name} - {"cli", "__main__"}))
 def test_a_part_imports_only_what_lies_upstream(part):
     files = [*ROOT.glob(f"{part}/**/*.py"), *ROOT.glob(f"{part}.py")]
     assert {name for file in files for name in imported_parts(file)} <= MAY_IMPORT[part] | BASE | {part}
+
+
+def test_no_files_import_each_other():
+    order = graphlib.TopologicalSorter({name: set(imported_modules(path)) for name, path in FILES.items()})
+    assert set(order.static_order()) == set(FILES)
+
+
+def test_nothing_outside_tracing_touches_a_tracers_private_members():
+    tracer = raylos.Tracer(raylos.madrid_grid(), "numba")
+    private = {name for name in dir(tracer) if name.startswith("_") and not name.endswith("__")}
+    assert "_backend" in private
+    for name, path in FILES.items():
+        for node in () if name.startswith("raylos.tracing") else nodes(path):
+            if isinstance(node, ast.Attribute) and getattr(node.value, "id", "") != "self":
+                assert node.attr not in private, f"{name}:{node.lineno}"
+
+
+@pytest.mark.parametrize("name", [name for name, path in FILES.items() if path.name == "__init__.py"])
+def test_a_folder_is_small_and_says_what_belongs_in_it(name):
+    assert ast.get_docstring(ast.parse(FILES[name].read_text(encoding="utf-8")))
+    assert len([path for path in FILES[name].parent.glob("*.py") if not path.name.startswith("__")]) <= 14
 
 
 def test_the_papers_use_the_public_api_alone():

@@ -16,7 +16,7 @@ from raylos.campaigns.planning.recent import REALISATIONS, TRACERS
 from raylos.campaigns.storage import rasters, tables
 from raylos.campaigns.storage.folder import describe_files
 from raylos.errors import InputError, collected_warnings
-from raylos.writers.maps import write_mesh
+from raylos.writers.meshes import write_mesh
 
 _WIDEST_IN_FLOAT32 = 1e4
 

@@ -40,7 +40,7 @@ def bench(
     """
     from raylos._checks import one_of, whole
     from raylos.study.timing import Rate, environment, generated_scenes, measure
-    from raylos.tracing.protocol import NAMES, survey
+    from raylos.tracing.choice import BACKENDS, survey
 
     hertz = opt.parse_frequency(frequency) or 0.0
     given = [
@@ -48,7 +48,7 @@ def bench(
     ]
     sizes = sorted(set(given or ((1_000, 100_000) if quick else (1_000, 10_000, 100_000, 1_000_000))))
     wanted = dict.fromkeys(
-        n if n.startswith("cuda:") else one_of(n, "backend", NAMES) for n in opt.split_names(backends) or NAMES
+        n if n.startswith("cuda:") else one_of(n, "backend", BACKENDS) for n in opt.split_names(backends) or BACKENDS
     )
     scenes = {name: source.open(name, seed)[0] for name in names} if names else generated_scenes(quick)
     make_folder(out)

@@ -24,7 +24,7 @@ def generate(
     Example: raylos generate manhattan --set blocks=6 --set heights=rayleigh --out city.glb
     """
     from raylos.study.origin import open_scene
-    from raylos.writers.maps import write_mesh
+    from raylos.writers.meshes import write_mesh
 
     scene, origin = open_scene({**opt.parse_settings(settings, "--set"), "generator": name}, seed)
     out = out or Path(f"{origin['generator']}.glb")

@@ -24,7 +24,7 @@ def info(
 
     Example: raylos info city.glb
     """
-    from raylos.tracing.protocol import survey
+    from raylos.tracing.choice import survey
 
     facts: dict[str, object] = {"version": __version__}
     details: dict[str, Any] | None = None

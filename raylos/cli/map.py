@@ -10,7 +10,7 @@ from raylos.cli.shared.output import print_facts, print_json, record
 from raylos.cli.shared.scenes import SceneOptions, describe, given_sites, with_scene_options
 
 if TYPE_CHECKING:
-    from raylos.statistics.maps import LosMap
+    pass
 
 _PICTURES, _GEOTIFF = (".png", ".pdf", ".svg"), (".tif", ".tiff")
 _CELLS = 1_000_000
@@ -51,7 +51,7 @@ def draw_map(
     from raylos.statistics.maps import los_map
     from raylos.study.plan import choose_sites, covered_area, default_range, round_up
     from raylos.tracing.tracer import Tracer
-    from raylos.writers.maps import write_geotiff, write_npz
+    from raylos.writers.maps import write_geotiff, write_npz, write_picture
 
     hertz, outs = opt.parse_frequency(frequency), outs or [Path("map.png")]
     suffixes = [one_of(path.suffix, "suffix for a map", (*_PICTURES, ".npz", *_GEOTIFF)) for path in outs]
@@ -84,12 +84,3 @@ def draw_map(
             "wrote": ", ".join(map(str, outs)),
         }
     )
-
-
-def write_picture(found: "LosMap", path: Path) -> None:
-    from raylos.plots.figure import new_figure, save
-    from raylos.plots.maps import map_size, plot_map
-
-    figure, axes = new_figure(size=map_size(found))
-    plot_map(axes, found)
-    save(figure, path, dpi=250)

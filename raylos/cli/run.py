@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from raylos._files import make_folder
-from raylos.cli.map import write_picture
 from raylos.cli.shared import options as opt
 from raylos.cli.shared.output import print_facts, print_json, progress, record
 from raylos.cli.shared.report import print_comparison
 from raylos.cli.shared.scenes import SceneOptions, describe, given_sites, with_scene_options
 from raylos.writers.curves import write_curves, write_fits
+from raylos.writers.maps import write_picture
 
 if TYPE_CHECKING:
     from raylos.study.plan import Study

@@ -1,39 +1,16 @@
 """Files in, scenes and tables out. One format a file."""
 
-import importlib
 import importlib.util
 import os
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from raylos._checks import one_of
 from raylos.errors import InputError, warn
-from raylos.readers.files import Options, check_file, decode
+from raylos.readers.formats import read_file
+from raylos.readers.options import Options
 from raylos.scene import Scene
-
-# The module that reads each suffix. It has `read(path, options) -> Scene`.
-_READERS = {
-    ".obj": "meshes.obj",
-    ".ply": "meshes.ply",
-    ".stl": "meshes.stl",
-    ".gltf": "meshes.gltf",
-    ".glb": "meshes.gltf",
-    ".dae": "meshes.collada",
-    ".xml": "meshes.mitsuba",
-    ".geojson": "json_files",
-    ".geojsonl": "json_files",
-    ".json": "json_files",
-    ".cityjson": "json_files",
-    ".shp": "buildings.layers",
-    ".gpkg": "buildings.layers",
-    ".zip": "archives",
-    ".osm": "buildings.osm",
-    ".pbf": "buildings.osm",
-    ".tif": "surfaces.columns",
-    ".tiff": "surfaces.columns",
-}
 
 
 def load(
@@ -89,19 +66,6 @@ def load(
     for message in options.warnings:
         warn(f"{file.name}: {message}")
     return scene
-
-
-def read_file(file: Path, options: Options) -> Scene:
-    check_file(file)
-    reader = _READERS.get(file.suffix.lower())
-    if reader is None:
-        raise InputError(
-            f"raylos does not read {file.suffix or 'files without a suffix'}; it reads {', '.join(_READERS)}"
-        )
-    if reader == "meshes.mitsuba":
-        with file.open("rb") as stream:
-            reader = "buildings.osm" if re.search(r"<osm[\s>]", decode(stream.read(4096))[0]) else reader
-    return importlib.import_module(f"raylos.readers.{reader}").read(file, options)
 
 
 def locate(path: str | os.PathLike[str]) -> Path:

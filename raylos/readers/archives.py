@@ -7,8 +7,9 @@ from pathlib import Path, PurePosixPath
 
 from raylos._checks import one_of
 from raylos.errors import InputError
-from raylos.readers import read_file
-from raylos.readers.files import MAX_FILE_BYTES, Options, pick_buildings
+from raylos.readers.files import MAX_FILE_BYTES
+from raylos.readers.formats import read_file
+from raylos.readers.options import Options, pick_buildings
 from raylos.scene import Scene
 
 _MAIN = (".shp", ".gpkg", ".geojson", ".json", ".osm")

@@ -8,7 +8,8 @@ import pyproj
 
 from raylos._checks import FloatArray, as_rectangle
 from raylos.errors import InputError
-from raylos.readers.files import Options, metres_per
+from raylos.readers.options import Options
+from raylos.readers.units import metres_per
 from raylos.scene import parse_crs
 
 WGS84 = "EPSG:4326"

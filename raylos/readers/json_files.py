@@ -9,7 +9,8 @@ from typing import Any
 
 from raylos.errors import InputError
 from raylos.readers.buildings import cityjson, geojson
-from raylos.readers.files import Options, decode
+from raylos.readers.files import decode
+from raylos.readers.options import Options
 from raylos.scene import Scene
 
 MAX_JSON_BYTES = 2 * 2**30

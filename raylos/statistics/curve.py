@@ -3,18 +3,17 @@
 import hashlib
 from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raylos._checks import FloatArray, IntArray, as_finite, as_points, one_of, require_xyz, whole
+from raylos._checks import FloatArray, IntArray, as_finite, as_points, one_of, whole
 from raylos.errors import InputError, warn
 from raylos.placement.area import scene_of
 from raylos.statistics.intervals import effective_links, wilson
-
-if TYPE_CHECKING:
-    from raylos.tracing.tracer import Tracer
+from raylos.tracing.counting import AllPairs
+from raylos.tracing.tracer import Tracer
 
 MAX_BINS = 100_000
 _MOST_COUNTS = 1 << 21  # groups × bins kept for resampling; beyond it, neighbours in the list are pooled
@@ -164,7 +163,7 @@ def bin_edges(bins: ArrayLike, low: float, high: float) -> FloatArray:
 
 
 def los_curve(
-    tracer: "Tracer",
+    tracer: Tracer,
     tx: ArrayLike,
     rx: ArrayLike,
     *,
@@ -187,19 +186,16 @@ def los_curve(
     """
     vertices = scene_of(tracer).vertices
     kind = one_of(distance, "distance", ("2d", "3d"))
-    backend = tracer._backend
-    with backend.device:
-        sites, points = as_points(backend.host(backend.points(tx, "tx")), "tx").reshape(-1, 3), backend.points(rx, "rx")
-        require_xyz(points.shape, "rx")
-        points = points.reshape(-1, 3)
-        if not len(sites) or not len(points):
-            raise InputError(f"a curve needs links; got {len(sites)} transmitters and {len(points)} receivers")
-        edges = bin_edges(bins, 0.0, _longest(sites, points, kind) if np.ndim(bins) == 0 else 0.0)
+    pairs = AllPairs(tracer, tx, rx)
+    sites = pairs.tx
+    if not len(sites) or not pairs.receivers:
+        raise InputError(f"a curve needs links; got {len(sites)} transmitters and {pairs.receivers} receivers")
+    edges = bin_edges(bins, 0.0, pairs.longest(kind == "3d") if np.ndim(bins) == 0 else 0.0)
     warn_if_indoor(tracer, sites)
 
     pooled = -(-len(sites) * len(edges) // _MOST_COUNTS)
     counts = np.zeros((-(-len(sites) // pooled), len(edges) - 1, 2), dtype=np.int64)
-    for batch, found, links in tracer._count(sites, points, edges, kind == "3d", frequency, clearance):
+    for batch, found, links in pairs.count(edges, kind == "3d", frequency, clearance):
         np.add.at(counts, np.arange(*batch.indices(len(sites))) // pooled, found)
         if progress:
             progress(links)
@@ -210,7 +206,7 @@ def los_curve(
     return grouped_curve((edges[:-1] + edges[1:]) / 2, kind, edges, counts, groups)
 
 
-def warn_if_indoor(tracer: "Tracer", tx: FloatArray) -> None:
+def warn_if_indoor(tracer: Tracer, tx: FloatArray) -> None:
     if not tracer.scene.interior and (indoor := tracer.indoor(tx)).any():
         first = ", ".join(f"{x:.10g}" for x in tx[indoor][0])
         which = (
@@ -221,14 +217,7 @@ def warn_if_indoor(tracer: "Tracer", tx: FloatArray) -> None:
         warn(f"{which} indoors: inside a building, or under a roof or the ground. Little will be LOS")
 
 
-def _longest(tx: FloatArray, rx: Any, kind: str) -> float:
-    """A length that no link exceeds."""
-    low, high = as_finite([rx.min(axis=0).tolist(), rx.max(axis=0).tolist()], "the bounds of rx")
-    reach = np.maximum(high - tx, tx - low)[:, : 3 if kind == "3d" else 2]
-    return float(np.linalg.norm(reach, axis=1).max() * (1 + 1e-12))
-
-
-def height_curves(tracer: "Tracer", tx: ArrayLike, rx: ArrayLike, **options: Any) -> dict[float, LosCurve]:
+def height_curves(tracer: Tracer, tx: ArrayLike, rx: ArrayLike, **options: Any) -> dict[float, LosCurve]:
     """A ``los_curve`` for each height of the receivers above the ground, to the centimetre, on common bins."""
     points = as_points(rx, "rx").reshape(-1, 3)
     heights = (points[:, 2] - scene_of(tracer).ground_height(points[:, 0], points[:, 1])).round(2)
@@ -236,6 +225,6 @@ def height_curves(tracer: "Tracer", tx: ArrayLike, rx: ArrayLike, **options: Any
     if not 0 < len(levels) <= _MOST_HEIGHTS:
         raise InputError(f"the receivers stand at {len(levels):,} heights; place them at from 1 to {_MOST_HEIGHTS}")
     if np.ndim(bins := options.get("bins", _DEFAULT_BINS)) == 0:
-        kind = str(options.get("distance", "2d")).lower()
-        options["bins"] = bin_edges(bins, 0.0, _longest(as_points(tx, "tx").reshape(-1, 3), points, kind))
+        in_3d = str(options.get("distance", "2d")).lower() == "3d"
+        options["bins"] = bin_edges(bins, 0.0, AllPairs(tracer, tx, points).longest(in_3d))
     return {level: los_curve(tracer, tx, points[heights == level], **options) for level in levels}

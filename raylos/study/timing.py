@@ -20,7 +20,7 @@ from raylos.placement import sites
 from raylos.placement.area import above_ground
 from raylos.scene import Scene
 from raylos.tracing.cpu.machine.threads import usable_cores
-from raylos.tracing.tracer import Tracer
+from raylos.tracing.tracer import Tracer, on_device
 
 _PACKAGES = ("raylos", "numpy", "numba", "embreex", "cupy", "cupy-cuda12x", "cupy-cuda13x")
 _REPEAT_FOR, _MOST_REPEATS = 0.25, 20
@@ -104,10 +104,7 @@ def _best_rate(tracer: Tracer, tx: Any, rx: Any, frequency: float | None) -> flo
 def _resident_rate(tracer: Tracer, tx: FloatArray, rx: FloatArray, frequency: float | None) -> float | None:
     if tracer.backend != "cuda":
         return None
-    import cupy
-
-    with tracer._backend.device:
-        return _best_rate(tracer, cupy.asarray(tx), cupy.asarray(rx), frequency)
+    return _best_rate(tracer, on_device(tracer, tx), on_device(tracer, rx), frequency)
 
 
 def measure(

@@ -1,14 +1,20 @@
-"""What a back end must do, and the choice of one."""
+"""What a back end must do.
+
+Its module also has ``open_backend(scene, threads, device) -> Backend`` and ``describe() -> str``. Both raise
+``BackendError``, with the remedy, if it cannot run.
+"""
 
 import logging
-import re
 from typing import Any, Protocol
 
-from raylos._checks import FloatArray, IntArray, one_of
-from raylos.errors import BackendError, warn
-from raylos.scene import Scene
+from raylos._checks import FloatArray, IntArray
+from raylos.errors import BackendError
 
-NAMES = ("cuda", "embree", "numba")  # fastest first
+
+class AbsentError(BackendError):
+    """This machine lacks what the back end needs, which is usual; ``auto`` passes it over without a warning."""
+
+    level = logging.WARNING  # at which that is logged
 
 
 class BadPointError(Exception):
@@ -41,49 +47,3 @@ class Backend(Protocol):
 
     def count(self, tx: FloatArray, rx: Any, edges: FloatArray, in_3d: bool, detour: float) -> IntArray:
         """``(T, bins, 2)`` counts of blocked and LOS links, for ``(T, 3)`` against ``(R, 3)``."""
-
-
-def open_backend(name: str, scene: Scene, threads: int | None) -> Backend:
-    """The named back end, or for ``auto`` the fastest that runs."""
-    from raylos.tracing.cpu.backend import CpuBackend
-    from raylos.tracing.cuda.backend import CudaBackend
-    from raylos.tracing.cuda.device import NoGpuError
-    from raylos.tracing.embree.backend import EmbreeBackend, open_embree
-
-    if numbered := re.fullmatch(r"cuda:(\d{1,4})", str(name).strip().lower()):
-        return CudaBackend(scene, threads, int(numbered[1]))
-    name = one_of(name, "backend", ("auto", *NAMES))
-    if name == "cuda":
-        return CudaBackend(scene, threads, None)
-    if name == "embree":
-        return open_embree(scene, threads)
-    if name == "auto":
-        try:
-            return CudaBackend(scene, threads, None)
-        except NoGpuError:
-            pass
-        except BackendError as error:
-            warn(f"using the CPU, although there is a GPU: {error}")
-        try:
-            return EmbreeBackend(scene, threads)
-        except BackendError as error:
-            logging.getLogger("raylos").warning("Using the numba back end: %s", error)
-    return CpuBackend(scene, threads)
-
-
-def survey() -> dict[str, tuple[bool, str]]:
-    """For each back end, whether it runs here, and its description or the reason why not."""
-    import numba
-
-    from raylos.tracing.cuda.backend import describe_cuda
-    from raylos.tracing.embree.backend import describe_embree
-
-    found = {}
-    for name, describe in zip(
-        NAMES, (describe_cuda, describe_embree, lambda: f"numba {numba.__version__}"), strict=True
-    ):
-        try:
-            found[name] = (True, describe())
-        except BackendError as error:
-            found[name] = (False, str(error))
-    return found

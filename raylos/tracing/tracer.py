@@ -1,19 +1,19 @@
 """The public face of tracing."""
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NoReturn, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raylos._checks import FloatArray, IntArray, number, require_finite, require_xyz, wavelength, whole
+from raylos._checks import FloatArray, number, require_finite, require_xyz, wavelength, whole
 from raylos.errors import InputError, warn
 from raylos.scene import Scene
 from raylos.tracing.broadcasting import link_shape
-from raylos.tracing.protocol import BadPointError, open_backend
+from raylos.tracing.choice import open_backend
+from raylos.tracing.protocol import BadPointError
 
-_LINKS_PER_BATCH = 1 << 24
 _TOUCH_SAMPLE = 64
 _TOUCH_STEP = 17  # a prime, so that it does not keep step with a loop over sites
 _LARGEST_CLEARANCE = 1e6
@@ -72,7 +72,7 @@ class Tracer:
         With a ``frequency`` in hertz, the share ``clearance`` of the first Fresnel zone's
         radius must be free too: 1 for the whole zone, 0.6 for the planners' rule.
         """
-        detour = _detour(frequency, clearance)
+        detour = zone_detour(frequency, clearance)
         tx, rx, shape = self._links(tx, rx)
         try:
             los = self._backend.los(tx, rx, shape, detour)
@@ -119,24 +119,6 @@ class Tracer:
         except BadPointError:
             self._refuse(tx=tx, rx=rx)
 
-    def _count(
-        self, tx: FloatArray, rx: Any, edges: FloatArray, in_3d: bool, frequency: float | None, clearance: float
-    ) -> Iterator[tuple[slice, IntArray, int]]:
-        """For ``los_curve``, batch by batch: the transmitters, their counts and the links traced."""
-        detour = _detour(frequency, clearance)
-        group = max(1, min(_LINKS_PER_BATCH // max(len(rx), 1), (1 << 20) // len(edges)))
-        for first in range(0, len(tx), group):
-            sites = slice(first, first + group)
-            for start in range(0, len(rx), _LINKS_PER_BATCH):
-                points = rx[start : start + _LINKS_PER_BATCH]
-                try:
-                    counts = self._backend.count(tx[sites], points, edges, in_3d, detour)
-                except BadPointError:
-                    self._refuse(tx=tx, rx=rx)
-                yield sites, counts, len(counts) * len(points)
-        if detour:
-            self._warn_if_touching(tx, rx, detour, np.False_)
-
     def _refuse(self, **arrays: Any) -> NoReturn:
         for name, array in arrays.items():
             require_finite(self._backend.host(array), name)
@@ -173,7 +155,7 @@ class Tracer:
         return f"<Tracer on {self.backend}: {len(self._scene.faces):,} triangles>"
 
 
-def _detour(frequency: float | None, clearance: float) -> float:
+def zone_detour(frequency: float | None, clearance: float) -> float:
     """The detour in metres that bounds the zone; 0 for the plain rule."""
     share = number(clearance, "clearance", least=0.0, most=_LARGEST_CLEARANCE)
     if frequency is None:
@@ -188,3 +170,11 @@ def _sample(points: Any) -> Any:
     sizes = points.shape[:-1]
     each = int(_TOUCH_SAMPLE ** (1 / max(1, sum(size > 1 for size in sizes))))
     return points[tuple(slice(None, None, -(-size // each)) for size in sizes)]
+
+
+def on_device(tracer: Tracer, points: FloatArray) -> Any:
+    """A copy of ``points`` on a ``cuda`` tracer's GPU."""
+    import cupy
+
+    with tracer._backend.device:
+        return cupy.asarray(points)

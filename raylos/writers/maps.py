@@ -1,29 +1,13 @@
-"""Writing scenes and maps for other programs."""
+"""Maps as pictures, arrays and GeoTIFF."""
 
 from pathlib import Path
 
 import numpy as np
 
-from raylos._checks import one_of
 from raylos._files import whole_file, write_arrays
 from raylos.errors import warn
 from raylos.readers.files import gis_module
-from raylos.scene import Scene
 from raylos.statistics.maps import LosMap
-
-MESH_KINDS = ("glb", "obj", "ply", "stl")
-
-
-def write_mesh(scene: Scene, path: Path) -> None:
-    """Write metres, with y up in GLB as that format demands, and z up in the rest."""
-    kind = one_of(path.suffix, "mesh suffix", [f".{kind}" for kind in MESH_KINDS])[1:]
-    mesh = scene.to_trimesh()
-    if kind == "glb":
-        mesh.vertices = scene.vertices[:, [0, 2, 1]] * (1, 1, -1)
-    extras = {"include_normals": False, "header": "metres, z up", "digits": 6} if kind == "obj" else {}
-    data = mesh.export(file_type=kind, **extras)
-    with whole_file(path) as partial:
-        partial.write_bytes(data.encode() if isinstance(data, str) else data)
 
 
 def write_npz(found: LosMap, path: Path) -> None:
@@ -45,3 +29,12 @@ def write_geotiff(found: LosMap, path: Path) -> None:
             dataset.write(found.values[::-1].astype(np.float32), 1)
             dataset.set_band_description(1, found.quantity)
         partial.write_bytes(memory.read())
+
+
+def write_picture(found: LosMap, path: Path) -> None:
+    from raylos.plots.figure import new_figure, save
+    from raylos.plots.maps import map_size, plot_map
+
+    figure, axes = new_figure(size=map_size(found))
+    plot_map(axes, found)
+    save(figure, path, dpi=250)

@@ -8,7 +8,7 @@ import pytest
 import raylos
 from raylos.cli import app
 from raylos.cli.shared.options import parse_frequency
-from raylos.writers.maps import write_mesh
+from raylos.writers.meshes import write_mesh
 from tests.scenes import box
 
 SMALL = ("manhattan", "--set", "blocks=4", "--spacing", "3")

@@ -5,7 +5,7 @@ from scipy import stats
 import raylos
 from raylos import InputError, LosCurve, Tracer, los_curve, placement
 from raylos.statistics.curve import grouped_curve
-from raylos.tracing import tracer as tracer_module
+from raylos.tracing import counting
 from tests.scenes import box, town
 
 EDGES = np.array([0, 3, 10, 10.001, 50, 100, 180])
@@ -19,7 +19,7 @@ def links():
 
 @pytest.mark.parametrize(("kind", "frequency"), [("2d", None), ("3d", 3.5e9)])
 def test_counts_match_a_histogram(backend, links, kind, frequency, monkeypatch):
-    monkeypatch.setattr(tracer_module, "_LINKS_PER_BATCH", 3000)
+    monkeypatch.setattr(counting, "_LINKS_PER_BATCH", 3000)
     tracer, (_, tx, rx) = Tracer(town(), backend), links
     done = []
     curve = los_curve(tracer, tx, rx, bins=EDGES, distance=kind, frequency=frequency, progress=done.append)

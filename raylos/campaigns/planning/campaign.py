@@ -9,7 +9,7 @@ import numpy as np
 
 from raylos._checks import FloatArray
 from raylos._version import __version__
-from raylos.campaigns.planning.realisation import open_tracer, place_transmitters
+from raylos.campaigns.planning.scenes import open_tracer, place_transmitters
 from raylos.campaigns.planning.spec import Spec, naming
 from raylos.readers import locate
 from raylos.readers.files import check_file

@@ -1,27 +1,19 @@
 """One scene with its antennas, and how its links are cut into parts."""
 
-import json
 import math
-from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from raylos import placement
 from raylos._checks import FloatArray, IntArray
-from raylos.campaigns.planning.recent import TRACERS
-from raylos.campaigns.planning.spec import Spec
+from raylos.campaigns.planning.campaign import Campaign
+from raylos.campaigns.planning.scenes import open_tracer, place_transmitters, varied_values
 from raylos.campaigns.planning.variation import derived_seed
 from raylos.errors import InputError
 from raylos.placement.area import above_ground, cell_centres, cell_coordinates, cell_counts, rectangle, usable
 from raylos.statistics.curve import warn_if_indoor
-from raylos.study.origin import open_scene
-from raylos.study.plan import choose_sites
-from raylos.tracing.tracer import Tracer
-
-if TYPE_CHECKING:
-    from raylos.campaigns.planning.campaign import Campaign
 
 # These fix the parts, and so the drops and the shadowing: a change gives other rows for the same specification.
 BAND = 1 << 19  # receivers that are placed at once
@@ -36,45 +28,10 @@ class Receivers(NamedTuple):
     heights: FloatArray
 
 
-def varied_values(spec: Spec, number: int) -> dict[str, Any]:
-    return spec.scene.varied(number // spec["realisations"], spec["seed"], number)
-
-
-def open_tracer(
-    spec: Spec, inputs: Mapping[str, str], number: int, backend: str, threads: int | None
-) -> tuple[Tracer, dict[str, Any]]:
-    """A realisation's tracer and the record of its scene. Realisations of one scene share them."""
-    written = spec.scene.description(varied_values(spec, number), derived_seed(spec["seed"], number, "scene"))
-    files = {key: written[key] for key in ("file", "terrain") if written.get(key)}
-    located = written | {key: spec.path(file) for key, file in files.items()}
-
-    def build() -> tuple[Tracer, dict[str, Any]]:
-        scene, origin = open_scene(located, 0)
-        for file, found in zip(files.values(), (origin.get("sha256"), origin.get("terrain_sha256")), strict=False):
-            if found != inputs[file]:
-                raise InputError(f"{spec.path(file)} has changed since the run began, or differs on this worker")
-        facts = {key: origin[key] for key in ("triangles", "triangles_sha256", "notes")}
-        return Tracer(scene, backend, threads), {"scene": written, **facts}
-
-    return TRACERS.get((spec.reading, json.dumps(located, sort_keys=True), backend), build)
-
-
-def place_transmitters(spec: Spec, tracer: Tracer, number: int) -> FloatArray:
-    table = spec["transmitters"]
-    if table["positions"]:
-        return np.array(table["positions"])
-    if table["lonlat"]:
-        return tracer.scene.from_lonlat(*np.transpose(table["lonlat"]))
-    seed = derived_seed(spec["seed"], number, "transmitters")
-    return choose_sites(tracer, table["count"], table["kind"], seed, table["area"])[0]
-
-
 class Realisation:
     """Its first parts each join some transmitters to one band of receivers; the rest hold rasters."""
 
-    def __init__(
-        self, campaign: "Campaign", number: int, threads: int | None = None, backend: str | None = None
-    ) -> None:
+    def __init__(self, campaign: Campaign, number: int, threads: int | None = None, backend: str | None = None) -> None:
         spec = campaign.spec
         self.campaign, self.number = campaign, number
         self.tracer, self._origin = open_tracer(spec, campaign.inputs, number, backend or campaign.backend, threads)

@@ -21,7 +21,7 @@ from raylos.readers import locate
 from raylos.readers.files import check_file, decode
 from raylos.statistics.comparison import HEIGHT_FAMILY
 from raylos.study.plan import LAYOUTS
-from raylos.writers.maps import MESH_KINDS
+from raylos.writers.meshes import MESH_KINDS
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 

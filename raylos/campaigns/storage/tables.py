@@ -1,37 +1,36 @@
 """The Parquet tables of one part: its links, and their counts by distance."""
 
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from raylos._checks import FloatArray
+from raylos.campaigns.planning.campaign import Campaign
 from raylos.campaigns.planning.realisation import BAND, Realisation, Receivers
 from raylos.errors import collected_warnings, warn
 from raylos.models.pathloss import path_loss
-
-if TYPE_CHECKING:
-    from raylos.campaigns.planning.campaign import Campaign
+from raylos.tracing.counting import AllPairs
 
 _TRANSMITTER = [("realisation", pa.int32()), ("tx", pa.int32()), *((f"tx_{axis}", pa.float64()) for axis in "xyz")]
 _LENGTHS = ("rx_x", "rx_y", "rx_z", "rx_height", "distance_2d", "distance_3d")
 
 
-def loss_columns(campaign: "Campaign") -> dict[str, str]:
+def loss_columns(campaign: Campaign) -> dict[str, str]:
     """Each path-loss column, and the LOS column whose state it follows."""
     wanted = campaign.spec["output"]["path_loss"]
     return {"path_loss" + name.removeprefix("los"): name for name in campaign.rules if wanted and name != "los"}
 
 
-def link_schema(campaign: "Campaign") -> Any:
+def link_schema(campaign: Campaign) -> Any:
     columns = [*_TRANSMITTER, ("rx", pa.int64()), *((name, pa.float64()) for name in _LENGTHS)]
     columns += [(name, pa.bool_()) for name in campaign.rules]
     return _schema(columns + [(name, pa.float32()) for name in loss_columns(campaign)])
 
 
-def count_schema(campaign: "Campaign") -> Any:
+def count_schema(campaign: Campaign) -> Any:
     columns = [*_TRANSMITTER, ("rx_height", pa.float64()), ("bin", pa.int32()), ("distance", pa.float64())]
     return _schema(columns + [(name, pa.int64()) for name in ("links", *campaign.rules)])
 
@@ -115,7 +114,7 @@ def count_batches(world: Realisation, sites: range, receivers: Receivers) -> Ite
         points = receivers.points[receivers.heights == height]
         counts = {name: np.zeros((len(tx), len(edges) - 1, 2), np.int64) for name in campaign.rules}
         for name, rule in campaign.rules.items():
-            for batch, found, _ in world.tracer._count(tx, points, edges, campaign.distance == "3d", **rule):
+            for batch, found, _ in AllPairs(world.tracer, tx, points).count(edges, campaign.distance == "3d", **rule):
                 counts[name][batch] += found
         links = counts["los"].sum(axis=2)
         _, place = filled = np.nonzero(links)

@@ -13,9 +13,12 @@ from raylos.errors import InputError
 from raylos.generators.solids import Mesh, merge
 from raylos.ground import Ground, ground_from_feet, sample_surface
 from raylos.readers.coordinates import choose_frame, crop_box, is_in_feet, source_crs
-from raylos.readers.files import Options, limit_triangles, metres_per
-from raylos.readers.meshes.assembly import check_indices, ear_clip, transformed, triangulate
+from raylos.readers.files import limit_triangles
+from raylos.readers.meshes.assembly import transformed
+from raylos.readers.meshes.polygons import check_indices, ear_clip, triangulate
+from raylos.readers.options import Options
 from raylos.readers.surfaces.terrain import ground_under
+from raylos.readers.units import metres_per
 from raylos.scene import Scene
 
 _NESTING = {"MultiSurface": 0, "CompositeSurface": 0, "Solid": 1, "MultiSolid": 2, "CompositeSolid": 2}

@@ -12,7 +12,8 @@ from raylos.generators.solids import Mesh, merge, quad_faces
 from raylos.ground import Ground
 from raylos.readers.buildings.heights import Fields, default_height, some_rows, tag, underground, vertical_extents
 from raylos.readers.coordinates import choose_frame, crop_box, is_in_feet, source_crs
-from raylos.readers.files import Options, limit_triangles
+from raylos.readers.files import limit_triangles
+from raylos.readers.options import Options
 from raylos.readers.surfaces.terrain import ground_under
 from raylos.scene import Scene
 

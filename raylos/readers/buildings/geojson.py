@@ -11,7 +11,7 @@ from raylos._checks import MAX_COORDINATE, FloatArray
 from raylos.errors import InputError
 from raylos.readers.buildings.footprints import OPTIONS, footprint_scene, limit_footprints
 from raylos.readers.buildings.heights import Columns
-from raylos.readers.files import Options
+from raylos.readers.options import Options
 from raylos.scene import Scene
 
 TYPES = ("FeatureCollection", "Feature", "Polygon", "MultiPolygon", "GeometryCollection")

@@ -10,7 +10,8 @@ import numpy as np
 
 from raylos._checks import BoolArray, FloatArray, number
 from raylos.errors import InputError
-from raylos.readers.files import METRES_PER_UNIT, Options, metres_per
+from raylos.readers.options import Options
+from raylos.readers.units import METRES_PER_UNIT, metres_per
 
 Fields = Mapping[str, Sequence[Any]]
 

@@ -9,7 +9,8 @@ from raylos._checks import one_of
 from raylos.errors import InputError
 from raylos.readers.buildings.footprints import MAX_FOOTPRINTS, OPTIONS, footprint_scene, limit_footprints
 from raylos.readers.coordinates import crop_box
-from raylos.readers.files import Options, gis_module, pick_buildings
+from raylos.readers.files import gis_module
+from raylos.readers.options import Options, pick_buildings
 from raylos.scene import Scene, parse_crs
 
 # GDAL chooses a driver by content, and some drivers open network addresses; so the content is checked first.

@@ -11,8 +11,9 @@ from raylos.errors import InputError
 from raylos.readers.buildings.footprints import footprint_scene, limit_footprints
 from raylos.readers.buildings.heights import Columns
 from raylos.readers.coordinates import WGS84, crop_box
-from raylos.readers.files import Options, gis_module
+from raylos.readers.files import gis_module
 from raylos.readers.markup import parse_xml, xml_parser
+from raylos.readers.options import Options
 from raylos.scene import Scene, parse_crs
 
 _KEYS = ("building", "building:part")

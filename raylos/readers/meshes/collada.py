@@ -9,9 +9,11 @@ from collada.common import DaeBrokenRefError, DaeUnsupportedError
 
 from raylos.errors import InputError
 from raylos.generators.solids import Mesh, merge
-from raylos.readers.files import Options, limit_triangles
+from raylos.readers.files import limit_triangles
 from raylos.readers.markup import MAX_NESTING, check_xml
-from raylos.readers.meshes.assembly import mesh_scene, transformed, triangulate
+from raylos.readers.meshes.assembly import mesh_scene, transformed
+from raylos.readers.meshes.polygons import triangulate
+from raylos.readers.options import Options
 from raylos.scene import Scene
 
 

@@ -11,8 +11,10 @@ import trimesh
 
 from raylos.errors import InputError
 from raylos.generators.solids import merge
-from raylos.readers.files import MAX_TRIANGLES, Options, decode, limit_triangles, neighbour
-from raylos.readers.meshes.assembly import check_indices, mesh_scene, transformed
+from raylos.readers.files import MAX_TRIANGLES, decode, limit_triangles, neighbour
+from raylos.readers.meshes.assembly import mesh_scene, transformed
+from raylos.readers.meshes.polygons import check_indices
+from raylos.readers.options import Options
 from raylos.scene import Scene
 
 _UNREAD_EXTENSIONS = (

@@ -12,10 +12,11 @@ import numpy as np
 from raylos._checks import FloatArray
 from raylos.errors import InputError
 from raylos.generators.solids import Mesh, boxes, flat_ground, merge
-from raylos.readers.files import Options, limit_triangles, neighbour
+from raylos.readers.files import limit_triangles, neighbour
 from raylos.readers.markup import check_xml
 from raylos.readers.meshes import obj, ply
 from raylos.readers.meshes.assembly import mesh_scene, transformed
+from raylos.readers.options import Options
 from raylos.scene import Scene
 
 _MAX_INCLUDES = 1000

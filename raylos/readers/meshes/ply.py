@@ -8,8 +8,10 @@ import numpy as np
 
 from raylos.errors import InputError
 from raylos.generators.solids import Mesh
-from raylos.readers.files import Options, decode
-from raylos.readers.meshes.assembly import mesh_scene, triangulate
+from raylos.readers.files import decode
+from raylos.readers.meshes.assembly import mesh_scene
+from raylos.readers.meshes.polygons import triangulate
+from raylos.readers.options import Options
 from raylos.scene import Scene
 
 _C_TYPES = {

@@ -8,8 +8,9 @@ from trimesh.exchange.stl import load_stl_ascii, load_stl_binary
 
 from raylos.errors import InputError
 from raylos.generators.solids import merge
-from raylos.readers.files import Options, decode
+from raylos.readers.files import decode
 from raylos.readers.meshes.assembly import mesh_scene
+from raylos.readers.options import Options
 from raylos.scene import Scene
 
 _HEADER_BYTES, _FACET_BYTES = 84, 50

@@ -8,9 +8,11 @@ import numpy as np
 from raylos._checks import BoolArray, FloatArray, one_of
 from raylos.generators.solids import Mesh, copies, merge, quad_faces
 from raylos.readers.coordinates import choose_frame, crop_box, is_in_feet, source_crs
-from raylos.readers.files import Options, limit_triangles, metres_per
+from raylos.readers.files import limit_triangles
+from raylos.readers.options import Options
 from raylos.readers.surfaces.geotiff import Grid, open_raster
 from raylos.readers.surfaces.terrain import grid_ground, ground_under
+from raylos.readers.units import metres_per
 from raylos.scene import Scene
 
 _LOWEST_COLUMN = 0.5

@@ -12,7 +12,8 @@ import numpy as np
 from raylos._checks import FloatArray
 from raylos.errors import InputError
 from raylos.readers.coordinates import Frame
-from raylos.readers.files import METRES_PER_UNIT, check_file, gis_module
+from raylos.readers.files import check_file, gis_module
+from raylos.readers.units import METRES_PER_UNIT
 
 MAX_CELLS = 25_000_000
 _PLAUSIBLE = (-900.0, 30_000.0)  # beyond these, a value is an undeclared mark for no data

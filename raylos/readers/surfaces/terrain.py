@@ -9,8 +9,9 @@ from raylos.errors import InputError
 from raylos.generators.solids import Mesh, flat_ground, quad_faces
 from raylos.ground import Ground, fill_gaps
 from raylos.readers.coordinates import Frame, is_in_feet, moved_box, source_crs
-from raylos.readers.files import Options, metres_per
+from raylos.readers.options import Options
 from raylos.readers.surfaces.geotiff import Grid, Raster, open_raster
+from raylos.readers.units import metres_per
 
 _KEPT_WHOLE = 1_000_000  # cells; a larger terrain model is cut to the scene and a margin
 _MARGIN = 500.0

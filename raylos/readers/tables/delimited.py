@@ -13,7 +13,8 @@ import numpy as np
 
 from raylos._checks import MAX_COORDINATE, FloatArray
 from raylos.errors import InputError, warn
-from raylos.readers.files import METRES_PER_UNIT, check_file, decode
+from raylos.readers.files import check_file, decode
+from raylos.readers.units import METRES_PER_UNIT
 
 _SEPARATORS = ",;\t| "
 _HEADER_SEARCH_LINES = 100

@@ -3,6 +3,7 @@
 import contextlib
 from typing import Any
 
+import numba
 import numpy as np
 
 from raylos._checks import BoolArray, FloatArray, IntArray, as_floats
@@ -17,6 +18,14 @@ from raylos.tracing.protocol import BadPointError
 from raylos.tracing.tree.construction import build_tree
 
 _NO_DETOURS = np.empty((0, 0))
+
+
+def open_backend(scene: Scene, threads: int | None, device: int | None) -> "CpuBackend":
+    return CpuBackend(scene, threads)
+
+
+def describe() -> str:
+    return f"numba {numba.__version__}"
 
 
 class CpuBackend:

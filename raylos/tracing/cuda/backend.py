@@ -11,7 +11,6 @@ import numpy as np
 
 from raylos._checks import FloatArray, IntArray, as_floats
 from raylos.errors import BackendError, InputError, warn
-from raylos.generators.solids import boxes
 from raylos.scene import Scene
 from raylos.tracing.broadcasting import merged_axes, sheets
 from raylos.tracing.cpu.backend import CpuBackend
@@ -24,9 +23,15 @@ _LINKS_PER_LAUNCH = 1 << 23  # short enough for Ctrl-C and for a display's watch
 _MOST_GRID_ROWS = 65535
 
 
-def describe_cuda() -> str:
+def open_backend(scene: Scene, threads: int | None, device: int | None) -> "CudaBackend":
+    return CudaBackend(scene, threads, device)
+
+
+def describe() -> str:
     """Raises what a tracer would: it compiles the kernels and checks them on a small scene."""
-    backend = CudaBackend(Scene(*boxes((0, 0, 0), (10, 10, 10))), None, None)
+    backend = CudaBackend(
+        Scene([(0, 0, 0), (10, 0, 0), (0, 10, 0), (0, 0, 10)], [(0, 1, 2), (0, 1, 3), (1, 2, 3)]), None, None
+    )
     name = backend.cupy.cuda.runtime.getDeviceProperties(backend.gpu.id)["name"].decode()
     memory = backend.gpu.mem_info[1] / 2**30
     return f"{name}, {memory:.0f} GiB, sm_{backend.gpu.compute_capability}, CuPy {backend.cupy.__version__}"

@@ -1,14 +1,14 @@
 """Finding a GPU, and putting the kernels and a tree on it."""
 
-import warnings
+import logging
 from importlib import resources
 from typing import Any
 
 import numpy as np
 
 from raylos._checks import FloatArray, IntArray
-from raylos.errors import BackendError
 from raylos.scene import Scene
+from raylos.tracing.protocol import AbsentError
 from raylos.tracing.tree.construction import build_tree
 from raylos.tracing.tree.layout import CHILD, CORNER_A, CORNER_B, CORNER_C, LEAF_ROWS, NODE_ROWS, NORMAL
 
@@ -30,15 +30,16 @@ _BLOCKS_TO_FILL = 2048  # enough for the largest GPUs to hide their latency
 _INSTALL = "Install raylos with the extra `cuda12` or `cuda13`, to match the driver"
 
 
-class NoGpuError(BackendError):
+class NoGpuError(AbsentError):
     """There is no CuPy, no driver or no device."""
+
+    level = logging.DEBUG
 
 
 def find_device(number: int | None) -> tuple[Any, Any]:
     """CuPy, and the device with this number or else the current one."""
     try:
-        with warnings.catch_warnings(action="ignore"):  # it warns of a missing toolkit on machines with no GPU
-            import cupy
+        import cupy
     except (ImportError, OSError) as error:
         raise NoGpuError(f"CuPy cannot be imported ({' '.join(str(error).split())[:200]}). {_INSTALL}") from None
     try:

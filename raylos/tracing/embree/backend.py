@@ -15,7 +15,7 @@ from raylos.tracing.cpu.backend import CpuBackend
 from raylos.tracing.cpu.machine.threads import run
 from raylos.tracing.embree.grown_triangles import grow_triangles
 from raylos.tracing.embree.packets import Engine
-from raylos.tracing.protocol import BadPointError
+from raylos.tracing.protocol import AbsentError, BadPointError
 from raylos.tracing.tree.layout import LEAF_ROWS, Float32Array, Tree
 
 _VERSION, _NATIVE_RAY16, _BACKFACE_CULLING = 0, 34, 65  # RTCDeviceProperty
@@ -53,7 +53,7 @@ def _open_library() -> tuple[Any, int]:
     try:
         from embreex import rtcore_scene
     except (ImportError, OSError) as error:
-        raise BackendError(
+        raise AbsentError(
             f"embreex cannot be imported ({error}). Install it with `pip install embreex`, or use backend='numba'"
         ) from None
     module = Path(rtcore_scene.__file__)
@@ -73,7 +73,7 @@ def _open_library() -> tuple[Any, int]:
     raise _NoPacketsError("this embreex does not expose Embree 4's packet queries; try `pip install -U embreex`")
 
 
-def describe_embree() -> str:
+def describe() -> str:
     try:
         library, device = _open_library()
     except _NoPacketsError as error:
@@ -83,7 +83,7 @@ def describe_embree() -> str:
     return f"Embree {version // 10000}.{version // 100 % 100}.{version % 100}, {packets} 16-ray packets"
 
 
-def open_embree(scene: Scene, threads: int | None) -> CpuBackend:
+def open_backend(scene: Scene, threads: int | None, device: int | None) -> CpuBackend:
     try:
         return EmbreeBackend(scene, threads)
     except _NoPacketsError as error:

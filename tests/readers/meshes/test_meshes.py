@@ -8,7 +8,7 @@ import trimesh
 
 import raylos
 from raylos import InputError
-from raylos.writers.maps import write_mesh
+from raylos.writers.meshes import write_mesh
 from tests.scenes import box, town
 
 L_SHAPE = [(2, 1, 5), (1, 1, 5), (1, 2, 5), (0, 2, 5), (0, 0, 5), (2, 0, 5)]

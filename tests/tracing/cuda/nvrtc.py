@@ -1,4 +1,4 @@
-"""Compile the kernels with NVRTC, which needs no GPU: ``python -m tests.tracing.cuda.nvrtc 75``."""
+"""Compiling the kernels with NVRTC, which needs no GPU. Run as a module, it prints what ptxas reports."""
 
 import ctypes
 import importlib.util

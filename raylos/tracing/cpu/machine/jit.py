@@ -1,21 +1,56 @@
 """How the CPU kernels are compiled and cached."""
 
 import contextlib
+import functools
 import hashlib
 import inspect
 import logging
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
 
-# numba checks only a kernel's own file for changes, so an edit to a function that it
-# inlines would leave stale machine code. Naming the cache after every source prevents that.
-_SOURCES = hashlib.sha256(b"".join(p.read_bytes() for p in sorted(Path(__file__).parents[2].rglob("*.py"))))
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_ROOT = Path(__file__).parents[4]
+_IMPORT = re.compile(r"^from (raylos\.(?:tracing|_checks)[\w.]*) import (.*)", re.MULTILINE)
+
+
+@functools.cache
+def _source_hash(module: str) -> str:
+    """Of a module and all that it imports from ``tracing``.
+
+    numba checks only a kernel's own file for changes, so an edit to a function that it inlines would leave
+    stale machine code. Naming the cache after this prevents that.
+    """
+    file = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
+    text = file.read_text(encoding="utf-8") if file.is_file() else ""
+    imported = [
+        each
+        for place, names in _IMPORT.findall(text)
+        for each in (place, *(f"{place}.{name}" for name in names.split(", ") if name.isidentifier()))
+    ]
+    return hashlib.sha256("".join([text, *map(_source_hash, imported)]).encode()).hexdigest()[:10]
+
+
+class _ForgivingCache(FunctionCache):
+    """A cache that is damaged is started again, and one that cannot be written is done without."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # a damaged pickle fails in every possible way
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(signature, compiled)
 
 
 class Kernel:
@@ -26,12 +61,12 @@ class Kernel:
     """
 
     def __init__(self, function: Callable[..., Any], outputs: tuple[str, ...]) -> None:
-        function.__qualname__ += "_" + _SOURCES.hexdigest()[:10]
+        function.__qualname__ += "_" + _source_hash(function.__module__)
         self._is_output = [name in outputs for name in inspect.signature(function).parameters]
         self._dispatcher = numba.njit(**_OPTIONS)(function)
         self._ready = False
-        with contextlib.suppress(RuntimeError):  # no folder to write to: compile in every process
-            self._dispatcher.enable_caching()
+        with contextlib.suppress(RuntimeError, OSError):  # no folder to write to: compile in every process
+            self._dispatcher._cache = _ForgivingCache(function)
 
     def prepare(self, *args: Any) -> Callable[..., Any]:
         """The machine code, compiled or loaded if this is the first call."""

@@ -1,0 +1,49 @@
+"""The scene and the transmitters of one realisation."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from raylos._checks import FloatArray
+from raylos.campaigns.planning.recent import TRACERS
+from raylos.campaigns.planning.spec import Spec
+from raylos.campaigns.planning.variation import derived_seed
+from raylos.errors import InputError
+from raylos.study.origin import open_scene
+from raylos.study.plan import choose_sites
+from raylos.tracing.tracer import Tracer
+
+
+def varied_values(spec: Spec, number: int) -> dict[str, Any]:
+    return spec.scene.varied(number // spec["realisations"], spec["seed"], number)
+
+
+def open_tracer(
+    spec: Spec, inputs: Mapping[str, str], number: int, backend: str, threads: int | None
+) -> tuple[Tracer, dict[str, Any]]:
+    """A realisation's tracer and the record of its scene. Realisations of one scene share them."""
+    written = spec.scene.description(varied_values(spec, number), derived_seed(spec["seed"], number, "scene"))
+    files = {key: written[key] for key in ("file", "terrain") if written.get(key)}
+    located = written | {key: spec.path(file) for key, file in files.items()}
+
+    def build() -> tuple[Tracer, dict[str, Any]]:
+        scene, origin = open_scene(located, 0)
+        for file, found in zip(files.values(), (origin.get("sha256"), origin.get("terrain_sha256")), strict=False):
+            if found != inputs[file]:
+                raise InputError(f"{spec.path(file)} has changed since the run began, or differs on this worker")
+        facts = {key: origin[key] for key in ("triangles", "triangles_sha256", "notes")}
+        return Tracer(scene, backend, threads), {"scene": written, **facts}
+
+    return TRACERS.get((spec.reading, json.dumps(located, sort_keys=True), backend), build)
+
+
+def place_transmitters(spec: Spec, tracer: Tracer, number: int) -> FloatArray:
+    table = spec["transmitters"]
+    if table["positions"]:
+        return np.array(table["positions"])
+    if table["lonlat"]:
+        return tracer.scene.from_lonlat(*np.transpose(table["lonlat"]))
+    seed = derived_seed(spec["seed"], number, "transmitters")
+    return choose_sites(tracer, table["count"], table["kind"], seed, table["area"])[0]
