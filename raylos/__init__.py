@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from raylos.statistics.dual import DualEnvironment
     from raylos.statistics.fitting import Fit, fit
     from raylos.statistics.maps import LosMap, los_map
+    from raylos.study.job import run
+    from raylos.study.result import Result
     from raylos.tracing.tracer import Tracer
 
 # Each name is imported on first use, which keeps `import raylos` and `raylos --help` quick.
@@ -49,6 +51,8 @@ _HOMES = {
     "Model": "models.model",
     "path_loss": "models.pathloss",
     "simulate": "models.simulation",
+    "run": "study.job",
+    "Result": "study.result",
     "Dataset": "campaigns.dataset",
     "open_dataset": "campaigns.dataset",
     "estimate_dataset": "campaigns.estimate",
@@ -66,6 +70,7 @@ __all__ = [
     "LosMap",
     "Model",
     "RaylosWarning",
+    "Result",
     "Scene",
     "Tracer",
     "__version__",
@@ -85,6 +90,7 @@ __all__ = [
     "open_dataset",
     "path_loss",
     "placement",
+    "run",
     "simulate",
 ]
 

@@ -14,11 +14,13 @@ from raylos.errors import InputError
 FloatArray = NDArray[np.float64]
 IntArray = NDArray[np.int64]
 BoolArray = NDArray[np.bool_]
+Frequency = float | str  # hertz, or text such as "28GHz"
 
 SPEED_OF_LIGHT = 299_792_458.0
 MAX_COORDINATE = 1e12
 
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
+_FREQUENCY = re.compile(r"\s*([+-]?(?:\d+(?:\.\d*|,\d\d?)?|\.\d+)(?:e[+-]?\d+)?)\s*([kmgt]?)(?:hz)?\s*")
 
 
 def as_floats(value: ArrayLike, name: str) -> FloatArray:
@@ -56,9 +58,30 @@ def require_xyz(shape: tuple[int, ...], name: str) -> None:
         raise InputError(f"{name} must have shape (..., 3), for x, y and z; got {shape}")
 
 
+def as_xyz(value: Any, name: str) -> FloatArray:
+    """As ``as_floats``; but a table, or a row of one, is read by the names of its columns if they tell the axes."""
+    if type(value) is np.ndarray or isinstance(value, tuple | list):
+        return as_floats(value, name)
+    labels = next((getattr(value, each) for each in ("column_names", "columns", "index") if hasattr(value, each)), ())
+    labels = [] if callable(labels) or len(labels) > 1000 else list(labels)
+    words = [re.findall(r"[a-z]+", label.lower()) if isinstance(label, str) else [] for label in labels]
+    axes = []
+    for axis in "xyz":
+        found = [label for label, parts in zip(labels, words, strict=True) if parts in ([axis], [axis, "m"])]
+        found = found or [label for label, parts in zip(labels, words, strict=True) if axis in parts]
+        if len(found) > 1:
+            raise InputError(f"{name} has several columns for {axis}: {', '.join(found)}. Keep one")
+        axes += found
+        if not found and axis != "z":
+            return as_floats(value, name)
+    if len(axes) == 2 and len(labels) == 3:  # the third is z, whatever its name
+        axes += [label for label in labels if label not in axes]
+    return np.stack([as_floats(value[label], f"{name}[{label!r}]") for label in axes], axis=-1)
+
+
 def as_points(value: ArrayLike, name: str) -> FloatArray:
     """``value`` as finite points of shape ``(..., 3)``."""
-    points = as_floats(value, name)
+    points = as_xyz(value, name)
     require_xyz(points.shape, name)
     return require_finite(points, name)
 
@@ -122,22 +145,21 @@ def one_of(value: Any, name: str, options: Iterable[str]) -> str:
     raise InputError(f"unknown {name} {value!r}.{hint} Choose from: {', '.join(by_case.values())}")
 
 
+def hertz(frequency: Any) -> float:
+    """A frequency in hertz, from a number or from text such as ``28GHz``, ``28 ghz`` or ``28e9``."""
+    if isinstance(frequency, str):
+        if not (found := _FREQUENCY.fullmatch(frequency.lower())):
+            raise InputError(f"the frequency {frequency!r} is not understood; write it as 28GHz or 28e9")
+        frequency = float(f"{float(found[1].replace(',', '.')) * _PREFIXES[found[2]]:.15g}")
+    value = number(frequency, "frequency", above=0.0, most=1e16)
+    if value < 1e4:
+        raise InputError(f"frequency is in hertz, and {value:g} Hz is no radio link; for GHz write {value:g}e9")
+    return value
+
+
 def wavelength(frequency: Any) -> float:
-    """The wavelength in metres of ``frequency`` in hertz."""
-    hertz = number(frequency, "frequency", above=0.0, most=1e16)
-    if hertz < 1e4:
-        raise InputError(f"frequency is in hertz, and {hertz:g} Hz is no radio link; for GHz write {hertz:g}e9")
-    return SPEED_OF_LIGHT / hertz
-
-
-def parse_frequency(text: str) -> float:
-    """Hertz from ``28GHz``, ``28 ghz`` or ``28e9``."""
-    found = re.fullmatch(r"\s*([+-]?(?:\d+(?:\.\d*|,\d\d?)?|\.\d+)(?:e[+-]?\d+)?)\s*([kmgt]?)(?:hz)?\s*", text.lower())
-    if not found:
-        raise InputError(f"the frequency {text!r} is not understood; write it as 28GHz or 28e9")
-    hertz = float(f"{float(found[1].replace(',', '.')) * _PREFIXES[found[2]]:.15g}")
-    wavelength(hertz)
-    return hertz
+    """The wavelength of a frequency, in metres."""
+    return SPEED_OF_LIGHT / hertz(frequency)
 
 
 def random_generator(seed: Any) -> np.random.Generator:

@@ -1,19 +1,23 @@
-"""Writing files so that they appear whole or not at all."""
+"""Writing files so that they appear whole or not at all, and never over an input."""
 
 import contextlib
 import csv
+import hashlib
 import json
 import math
 import os
 import re
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TextIO
 
+from raylos._version import __version__
 from raylos.errors import InputError
 
 PARTIAL_PREFIX = ".partial-"
+SOFTWARE = "raylos, with Matplotlib"  # in each PNG, which tells ours from a user's
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 
 
@@ -24,12 +28,53 @@ class WriteError(InputError):
         return "{}: cannot write it: {}".format(*self.args)
 
 
+_guarded: ContextVar[tuple[list[Path], list[Path]] | None] = ContextVar("guarded", default=None)  # inputs, outputs
+
+
+@contextlib.contextmanager
+def inputs_guarded() -> Iterator[None]:
+    """Within it, a file that is both read and to be written is an error, as soon as both are known."""
+    token = _guarded.set(_guarded.get() or ([], []))
+    try:
+        yield
+    finally:
+        _guarded.reset(token)
+
+
+def will_read(*paths: Path) -> None:
+    if files := _guarded.get():
+        _refuse_overlap(paths, files[1])
+        files[0].extend(paths)
+
+
+def will_write(*paths: Path) -> None:
+    if files := _guarded.get():
+        _refuse_overlap(files[0], paths)
+        files[1].extend(paths)
+
+
+def _refuse_overlap(inputs: Sequence[Path], outputs: Sequence[Path]) -> None:
+    for output in outputs:
+        for source in inputs:
+            with contextlib.suppress(OSError):  # one of them does not exist
+                if output.is_file() and output.samefile(source):
+                    alias = "an input" if output == source else f"the same file as the input {source}"
+                    raise InputError(f"{output} is {alias}, and would be overwritten; choose another --out")
+
+
+def file_hash(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
 @contextlib.contextmanager
 def whole_file(path: Path) -> Iterator[Path]:
     """Yield a hidden path to write; it replaces ``path`` only if the block ends well."""
     if path.exists() and not path.is_file() and not path.is_dir():  # a pipe or a device
         yield path
         return
+    if files := _guarded.get():
+        _refuse_overlap(files[0], [path])
     target = path.resolve()
     partial = target.with_name(f"{PARTIAL_PREFIX}{uuid.uuid4().hex[:12]}{path.suffix}")
     try:
@@ -62,7 +107,12 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None
-    return str(value) if isinstance(value, Path) else value
+    return value if isinstance(value, str | int | float | None) else str(value)  # a path, or a CRS
+
+
+def record(command: str, **content: Any) -> dict[str, Any]:
+    """The document that ``--json`` prints."""
+    return {"version": __version__, "command": command, **content}
 
 
 def json_text(document: Any) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from raylos._checks import FloatArray, IntArray, as_finite, as_floats, as_points, as_rectangle, number, require_finite
+from raylos._checks import FloatArray, IntArray, as_finite, as_points, as_rectangle, as_xyz, number, require_finite
 from raylos.errors import InputError, warn
 from raylos.ground import Ground, find_ground
 
@@ -48,7 +48,7 @@ class Scene:
         sites: Mapping[str, ArrayLike] | None = None,
         notes: Iterable[str] = (),
     ) -> None:
-        self._vertices = _frozen(require_finite(_rows(as_floats(vertices, "vertices"), "vertices"), "vertices"))
+        self._vertices = _frozen(require_finite(_rows(as_xyz(vertices, "vertices"), "vertices"), "vertices"))
         self._faces = _frozen(_indices(faces, len(self._vertices)))
         used = np.zeros(len(self._vertices), dtype=bool)
         used[self._faces] = True

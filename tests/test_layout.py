@@ -11,7 +11,7 @@ import pytest
 import raylos
 
 ROOT = Path(raylos.__file__).parent
-BASE = {"errors", "_checks", "_files", "_version"}
+BASE = {"errors", "_checks", "_files", "_version", "_views"}
 GEOMETRY = {"scene", "ground"}
 MAY_IMPORT = {
     **dict.fromkeys(BASE | {"models"}, frozenset()),

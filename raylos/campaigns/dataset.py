@@ -5,17 +5,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
 from operator import add
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from raylos._checks import number, one_of, whole
+from raylos._checks import Frequency, hertz, one_of, whole
 from raylos.campaigns.storage.folder import JOURNAL, MANIFEST, is_whole, read_manifest
 from raylos.errors import InputError
+from raylos.statistics.comparison import Comparison, compare, default_families
 from raylos.statistics.curve import LosCurve, grouped_curve
-
-if TYPE_CHECKING:
-    from raylos.statistics.comparison import Comparison
 
 FORMAT = 1
 
@@ -80,7 +78,7 @@ class Dataset:
 
     def curve(
         self,
-        frequency: float | None = None,
+        frequency: Frequency | None = None,
         *,
         where: Mapping[str, Any] | None = None,
         realisations: Iterable[int] | None = None,
@@ -98,7 +96,7 @@ class Dataset:
 
     def height_curves(
         self,
-        frequency: float | None = None,
+        frequency: Frequency | None = None,
         *,
         where: Mapping[str, Any] | None = None,
         realisations: Iterable[int] | None = None,
@@ -143,20 +141,6 @@ class Dataset:
     def __repr__(self) -> str:
         return f"<Dataset of {len(self):,} links in {len(self.realisations):,} realisations at {self.path}>"
 
-    def _compare(
-        self, by_height: Mapping[float, LosCurve], families: Sequence[str] | None, **options: Any
-    ) -> "Comparison":
-        """The fits, and the published models at the dataset's own heights unless ``options`` gives others."""
-        from raylos.statistics.comparison import compare, default_families
-
-        if not by_height:
-            raise InputError(f"{self.path}: no link lies within its bins")
-        setting = {"interior": self.manifest["interior"], "h_ut": float(np.mean(list(by_height)))}
-        setting["h_bs"] = float(np.mean([each["tx_height"] for each in self.realisations]))
-        setting |= {name: value for name, value in options.items() if value is not None}
-        families = families or default_families(setting["interior"], len(by_height))
-        return compare(reduce(add, by_height.values()), families, by_height=by_height, **setting)
-
     def _curve(self, counts: Any, groups: Sequence[Any]) -> LosCurve:
         edges = np.array(self.manifest["bins"])
         return grouped_curve((edges[1:] + edges[:-1]) / 2, self.manifest["distance"], edges, counts, groups)
@@ -176,14 +160,15 @@ class Dataset:
         except (OSError, ValueError) as error:
             raise InputError(f"{self.path}: a file of counts is damaged ({error}); {_REMEDY}") from None
 
-    def _rule(self, frequency: float | None) -> str:
+    def _rule(self, frequency: Frequency | None) -> str:
         if frequency is None:
             return "los"
         held = {name: rule["frequency"] for name, rule in self.manifest["rules"].items() if rule["frequency"]}
-        for name, hertz in held.items():
-            if abs(number(frequency, "frequency") / hertz - 1) < 1e-11:
+        frequency = hertz(frequency)
+        for name, traced in held.items():
+            if abs(frequency / traced - 1) < 1e-11:
                 return name
-        listed = ", ".join(f"{hertz / 1e9:g} GHz" for hertz in held.values()) or "none"
+        listed = ", ".join(f"{traced / 1e9:g} GHz" for traced in held.values()) or "none"
         raise InputError(f"{self.path} was not traced at {frequency:g} Hz; its frequencies: {listed}")
 
     def _choose(self, where: Mapping[str, Any], realisations: Iterable[int] | None) -> list[int]:
@@ -198,3 +183,17 @@ class Dataset:
         if not chosen:
             raise InputError(f"{self.path} has no realisation" + (f" with {dict(where)}" if where else " among those"))
         return chosen
+
+
+def refit_dataset(
+    dataset: Dataset, by_height: Mapping[float, LosCurve], families: Sequence[str] | None, **options: Any
+) -> Comparison:
+    """The fits, and the published models at the dataset's own heights unless ``options`` gives others."""
+    if not by_height:
+        raise InputError(f"{dataset.path}: no link lies within its bins")
+    setting = {"interior": dataset.manifest["interior"], "h_ut": float(np.mean(list(by_height)))}
+    setting["h_bs"] = float(np.mean([each["tx_height"] for each in dataset.realisations]))
+    setting |= {name: value for name, value in options.items() if value is not None}
+    families = families or dataset.manifest["specification"]["curves"]["families"]
+    families = families or default_families(setting["interior"], len(by_height))
+    return compare(reduce(add, by_height.values()), families, by_height=by_height, **setting)

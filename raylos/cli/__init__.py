@@ -3,6 +3,7 @@
 Commands import the engine inside their bodies, so that ``--help`` stays quick.
 """
 
+import io
 import logging
 import os
 import sys
@@ -12,6 +13,7 @@ from typing import Annotated
 
 import typer
 
+from raylos._files import inputs_guarded
 from raylos._version import __version__
 from raylos.cli import bench, dataset, fit, generate, info, models, reproduce, run, simulate, trace
 from raylos.cli.map import draw_map
@@ -51,6 +53,19 @@ def _root(
     """
 
 
+def _run_and_flush() -> None:
+    """A result that cannot be printed, as to a full disk, is an error here and not a traceback at the exit."""
+    try:
+        app(prog_name="raylos")
+    finally:
+        try:
+            if sys.stdout is not None:
+                sys.stdout.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            raise
+
+
 def main() -> None:
     """Run a command. Bad input exits with 2 and a message, never a traceback."""
     from raylos.cli.shared.output import NoteHandler, note
@@ -58,13 +73,15 @@ def main() -> None:
     logger, handler = logging.getLogger("raylos"), NoteHandler()
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
+    if sys.stderr is None:  # closed; print would send the notes to stdout
+        sys.stderr = io.StringIO()
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), inputs_guarded():
             warnings.simplefilter("default", RaylosWarning)
             warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
-            app(prog_name="raylos")
+            _run_and_flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)

@@ -6,10 +6,11 @@ from typing import Annotated, Any
 
 import typer
 
-from raylos._files import make_folder, write_json
+from raylos._files import record, will_write
 from raylos.cli.shared import options as opt
-from raylos.cli.shared.output import print_facts, print_json, print_table, progress, record
+from raylos.cli.shared.output import print_facts, print_json, print_table, progress
 from raylos.cli.shared.scenes import SceneOptions, with_scene_options
+from raylos.writers.folders import ResultFolder
 
 
 @with_scene_options
@@ -50,8 +51,10 @@ def bench(
     wanted = dict.fromkeys(
         n if n.startswith("cuda:") else one_of(n, "backend", BACKENDS) for n in opt.split_names(backends) or BACKENDS
     )
+    will_write(out / "bench.json", out / "bench.png")
     scenes = {name: source.open(name, seed)[0] for name in names} if names else generated_scenes(quick)
-    make_folder(out)
+    folder = ResultFolder(out, "bench.json")
+    folder.claim(["bench.png"])
     found = survey()
     status = {name: found[name.partition(":")[0]] for name in wanted}
     running = [name for name, (runs, _) in status.items() if runs]
@@ -73,9 +76,9 @@ def bench(
     document = record(
         "bench", **environment(), backends=listed, frequency=hertz, threads=threads, starts=starts, rates=rates
     )
-    write_json(out / "bench.json", document)
     if rates:
         _draw(out / "bench.png", rates, document["hardware"])
+    document = folder.finish(document, ["bench.png"] * bool(rates))
     if as_json:
         return print_json(document)
     _print(document)

@@ -6,8 +6,9 @@ from typing import Annotated
 
 import typer
 
+from raylos._files import record
 from raylos.cli.shared import options as opt
-from raylos.cli.shared.output import print_facts, print_json, progress, record
+from raylos.cli.shared.output import print_facts, print_json, progress
 
 
 def dataset(

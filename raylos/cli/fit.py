@@ -1,21 +1,15 @@
 """``raylos fit``: fit a user's own curve or samples, or a dataset."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
+from raylos._files import file_hash, record, will_read
 from raylos.cli.shared import options as opt
-from raylos.cli.shared.output import print_facts, print_json, record
+from raylos.cli.shared.output import print_facts, print_json
 from raylos.cli.shared.report import print_comparison
 from raylos.errors import InputError
-from raylos.writers.curves import write_fits
-
-if TYPE_CHECKING:
-    from raylos.statistics.comparison import Comparison
-    from raylos.statistics.curve import LosCurve
-
-_LONGEST_INTERIOR = 60.0
 
 
 def fit(
@@ -29,7 +23,8 @@ def fit(
     fixed: opt.Fixed = None,
     method: opt.Method = "least-squares",
     distance: Annotated[
-        str | None, typer.Option(metavar="2d|3d", help="Which distance the table holds; by default 2d.")
+        str | None,
+        typer.Option(metavar="2d|3d", help="Which distance the table holds, if it does not say; by default 2d."),
     ] = None,
     frequency: Annotated[
         str | None, typer.Option(metavar="F", help="Fit a dataset's Fresnel result at this frequency.")
@@ -57,29 +52,34 @@ def fit(
 
     Example: raylos fit curve.csv --family 3gpp --fix d1=18
     """
-    chosen = opt.split_names(families)
-    setting: dict[str, Any] = {
-        "interior": interior,
-        "h_ut": h_ut,
-        "h_bs": h_bs,
-        "fixed": opt.parse_settings(fixed, "--fix"),
-    }
-    setting |= {"method": method, "seed": seed}
+    from raylos.campaigns.dataset import open_dataset, refit_dataset
+    from raylos.study.refit import RefitFolder, refit_table
+
+    chosen, folder = opt.split_names(families), out and RefitFolder(out, path)
+    setting: dict[str, Any] = {"interior": interior, "h_ut": h_ut, "h_bs": h_bs, "method": method, "seed": seed}
+    setting["fixed"] = opt.parse_settings(fixed, "--fix")
     if path.is_dir():
         if (distance, bins, encoding, decimal) != (None,) * 4:
             raise InputError("--distance, --bins, --encoding and --decimal are for tables; a dataset has its own bins")
-        comparison, inputs = _of_dataset(path, opt.parse_frequency(frequency), where, chosen, setting)
+        dataset, hertz, values = (
+            open_dataset(path),
+            opt.parse_frequency(frequency),
+            opt.parse_settings(where, "--where"),
+        )
+        will_read(*(dataset.path / name for name in dataset.manifest["summaries"]))
+        comparison = refit_dataset(dataset, dataset.height_curves(hertz, where=values), chosen, **setting)
+        inputs = {"file": path, "dataset": dataset.manifest["identity"], "frequency": hertz, "where": values}
     elif frequency or where:
         raise InputError(f"--frequency and --where are for datasets, and {path} is no folder")
     else:
-        comparison, inputs = _of_table(
-            path, distance or "2d", bins, chosen, setting, encoding=encoding, decimal=decimal
-        )
+        comparison = refit_table(path, distance, bins, chosen, setting, encoding=encoding, decimal=decimal)
+        inputs = {"file": path, "sha256": file_hash(path) if path.is_file() else None}
     curve = comparison.curve
     inputs |= setting | {"interior": comparison.setting["setting"] == "indoor", "distance": curve.kind}
     inputs |= {"bins": curve.edges, "families": chosen or sorted(each.family for each in comparison.all_fits)}
     document = record("fit", inputs=inputs, **comparison.to_dict())
-    written = write_fits(out, comparison, document, "Data") if out else []
+    if folder:
+        document = folder.save(comparison, document)
     if as_json:
         return print_json(document)
     links = "" if curve.links is None else f", {curve.links.sum():,} links"
@@ -88,50 +88,4 @@ def fit(
     )
     print_comparison(comparison)
     if out:
-        print(f"Wrote {', '.join(written)} to {out}")
-
-
-def _of_dataset(
-    path: Path, frequency: float | None, where: list[str] | None, families: list[str], setting: dict[str, Any]
-) -> tuple["Comparison", dict[str, Any]]:
-    from raylos.campaigns.dataset import open_dataset
-
-    dataset, values = open_dataset(path), opt.parse_settings(where, "--where")
-    families = families or dataset.manifest["specification"]["curves"]["families"]
-    comparison = dataset._compare(dataset.height_curves(frequency, where=values), families, **setting)
-    return comparison, {"file": path, "dataset": dataset.manifest["identity"], "frequency": frequency, "where": values}
-
-
-def _of_table(
-    path: Path, distance: str, bins: int | None, families: list[str], setting: dict[str, Any], **reading: Any
-) -> tuple["Comparison", dict[str, Any]]:
-    import numpy as np
-
-    from raylos._checks import one_of
-    from raylos.models.families import FAMILIES
-    from raylos.readers.tables.curves import read_curve
-    from raylos.statistics.comparison import HEIGHT_FAMILY, compare
-    from raylos.study.origin import file_hash
-
-    kind = one_of(distance, "distance", ("2d", "3d"))
-    families = families or [name for name in FAMILIES if name != HEIGHT_FAMILY]
-    columns = read_curve(path, kind, with_height=HEIGHT_FAMILY in families, **reading)
-    heights = columns.pop("height", np.empty(0))
-    curve = _curve(columns, bins, kind)
-    by_height = {
-        h: _curve({k: v[heights == h] for k, v in columns.items()}, bins, kind) for h in np.unique(heights).tolist()
-    }
-    if setting["interior"] is None:
-        setting = setting | {"interior": bool(curve.distance[-1] <= _LONGEST_INTERIOR)}
-    comparison = compare(curve, families, by_height=by_height, **setting)
-    return comparison, {"file": path, "sha256": file_hash(path) if path.is_file() else None}
-
-
-def _curve(columns: dict[str, Any], bins: int | None, kind: str) -> "LosCurve":
-    from raylos.statistics.curve import LosCurve
-
-    if "probability" in columns:
-        return LosCurve.from_probabilities(**columns, kind=kind)
-    if "links" in columns:
-        return LosCurve.from_counts(**columns, kind=kind)
-    return LosCurve.from_samples(**columns, bins=bins, kind=kind)
+        print(f"Wrote fit.json and curve.png{' and heights.png' if comparison.height_fit else ''} to {out}")

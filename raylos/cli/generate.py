@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
+from raylos._files import record
 from raylos.cli.shared import options as opt
-from raylos.cli.shared.output import print_json, record
-from raylos.cli.shared.scenes import describe
+from raylos.cli.shared.output import print_json
 
 
 def generate(
@@ -23,7 +23,7 @@ def generate(
 
     Example: raylos generate manhattan --set blocks=6 --set heights=rayleigh --out city.glb
     """
-    from raylos.study.origin import open_scene
+    from raylos.study.origin import describe, open_scene
     from raylos.writers.meshes import write_mesh
 
     scene, origin = open_scene({**opt.parse_settings(settings, "--set"), "generator": name}, seed)

@@ -4,10 +4,11 @@ from typing import Annotated, Any
 
 import typer
 
+from raylos._files import record
 from raylos._version import __version__
 from raylos.cli.shared import options as opt
-from raylos.cli.shared.output import print_facts, print_json, print_table, record
-from raylos.cli.shared.scenes import SceneOptions, describe, with_scene_options
+from raylos.cli.shared.output import print_facts, print_json, print_table
+from raylos.cli.shared.scenes import SceneOptions, with_scene_options
 
 
 @with_scene_options
@@ -24,6 +25,7 @@ def info(
 
     Example: raylos info city.glb
     """
+    from raylos.study.origin import describe
     from raylos.tracing.choice import survey
 
     facts: dict[str, object] = {"version": __version__}

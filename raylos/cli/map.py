@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from raylos._files import record, will_write
 from raylos.cli.shared import options as opt
-from raylos.cli.shared.output import print_facts, print_json, record
-from raylos.cli.shared.scenes import SceneOptions, describe, given_sites, with_scene_options
+from raylos.cli.shared.output import print_facts, print_json
+from raylos.cli.shared.scenes import SceneOptions, parse_points, with_scene_options
 
 if TYPE_CHECKING:
     pass
@@ -49,15 +50,17 @@ def draw_map(
 
     from raylos._checks import number, one_of
     from raylos.statistics.maps import los_map
-    from raylos.study.plan import choose_sites, covered_area, default_range, round_up
+    from raylos.study.origin import describe
+    from raylos.study.plan import choose_sites, covered_area, default_range, given_points, round_up
     from raylos.tracing.tracer import Tracer
     from raylos.writers.maps import write_geotiff, write_npz, write_picture
 
     hertz, outs = opt.parse_frequency(frequency), outs or [Path("map.png")]
     suffixes = [one_of(path.suffix, "suffix for a map", (*_PICTURES, ".npz", *_GEOTIFF)) for path in outs]
+    will_write(*outs)
     scene, origin = source.open(name, seed)
     tracer = Tracer(scene, backend, threads)
-    points = given_sites(scene, tx, tx_lonlat)
+    points = given_points(scene, parse_points(tx, "--tx"), parse_points(tx_lonlat, "--tx-lonlat"))
     points = choose_sites(tracer, sites, None, seed)[0] if points is None else points
     area = covered_area(
         tracer, points, default_range(tracer, points) if reach is None else number(reach, "range", above=0)

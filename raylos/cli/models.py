@@ -3,8 +3,9 @@
 import math
 from typing import Any
 
+from raylos._files import record
 from raylos.cli.shared import options as opt
-from raylos.cli.shared.output import print_json, print_table, record
+from raylos.cli.shared.output import print_json, print_table
 
 
 def models(as_json: opt.Json = False) -> None:

@@ -7,12 +7,13 @@ from typing import Annotated, Any
 
 import typer
 
-from raylos._files import make_folder, write_json
+from raylos._files import record, will_write
 from raylos.cli.shared import options as opt
-from raylos.cli.shared.output import note, print_facts, print_json, print_table, record
+from raylos.cli.shared.output import note, print_facts, print_json, print_table
 from raylos.cli.shared.scenes import SceneOptions, with_scene_options
 from raylos.errors import InputError
 from raylos.papers import PAPERS, TAKE_BUILDINGS
+from raylos.writers.folders import ResultFolder
 
 
 @with_scene_options
@@ -42,15 +43,19 @@ def reproduce(
         raise InputError(f"{paper} makes its own scene; --buildings is for {' and '.join(TAKE_BUILDINGS)}")
     if not buildings and source != SceneOptions():
         raise InputError("the options for a scene need --buildings")
-    scene, origin = source.open(buildings, seed) if buildings else (None, None)
     out = out or Path(f"raylos-{paper}")
-    make_folder(out)
+    will_write(out / "results.json")
+    scene, origin = source.open(buildings, seed) if buildings else (None, None)
+    folder = ResultFolder(out, "results.json")
+    folder.claim([])
     note(f"Reproducing {paper}")
     with warnings.catch_warnings():
         # Hundreds of side fits and site searches would each speak up; the tables show what matters of them.
         warnings.filterwarnings("ignore", "the curve does not determine|the scene has only|Mean of empty slice|All-NaN")
         module = importlib.import_module(f"raylos.papers.{paper.replace('-', '_')}")
         found = module.reproduce(seed, quick, *[scene] * (paper in TAKE_BUILDINGS))
+    pictures = [f"{name}.png" for name in found.figures]
+    folder.claim(pictures)
     for name, figure in found.figures.items():
         save(figure, out / f"{name}.png", dpi=200)
     document = record(
@@ -60,7 +65,7 @@ def reproduce(
         "quantities": [q._asdict() for q in found.quantities],
         "tables": [table._asdict() for table in found.tables],
     }
-    write_json(out / "results.json", document)
+    document = folder.finish(document, pictures)
     if as_json:
         return print_json(document)
     print("Inputs that the paper leaves out\n")
@@ -72,7 +77,7 @@ def reproduce(
     for table in found.tables:
         print(f"\n{table.title}")
         print_table(table.header, [map(_cell, row) for row in table.rows], "<" + ">" * (len(table.header) - 1))
-    print(f"\nWrote results.json, {', '.join(f'{name}.png' for name in found.figures)} to {out}")
+    print(f"\nWrote results.json, {', '.join(pictures)} to {out}")
 
 
 def _cell(value: Any) -> str:

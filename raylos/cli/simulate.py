@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from raylos._files import json_text, make_folder, write_arrays
+from raylos._files import json_text, make_folder, record, will_write, write_arrays
 from raylos.cli.shared import options as opt
-from raylos.cli.shared.output import print_facts, print_json, record
+from raylos.cli.shared.output import print_facts, print_json
 
 if TYPE_CHECKING:
     from raylos.models.simulation import Simulation
@@ -43,6 +43,7 @@ def simulate(
     from raylos.models import simulation
     from raylos.models.catalogue import model
 
+    will_write(out / "simulation.npz", out / "simulation.png")
     parameters = opt.parse_settings(settings, "--set")
     drawn = simulation.simulate(
         model(name, **parameters),

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
-from raylos._files import inert, print_csv, write_csv
+from raylos._files import inert, print_csv, record, will_read, will_write, write_csv
 from raylos.cli.shared import options as opt
-from raylos.cli.shared.output import note, print_json, record
+from raylos.cli.shared.output import note, print_json, require_stdout
 from raylos.cli.shared.scenes import SceneOptions, with_scene_options
 
 
@@ -47,6 +47,11 @@ def trace(
     from raylos.tracing.tracer import Tracer
 
     hertz = opt.parse_frequency(frequency)
+    will_read(Path("/dev/stdin") if str(links) == "-" else links)
+    if out:
+        will_write(out)
+    else:
+        require_stdout()
     scene, origin = source.open(name, seed)
     table, coordinates, tx, rx = read_links(links, scene, encoding=encoding, decimal=decimal)
     tracer = Tracer(scene, backend, threads)

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raylos._checks import FloatArray, IntArray, as_floats, number, one_of, random_generator, require_finite, whole
+from raylos._checks import FloatArray, IntArray, as_xyz, number, one_of, random_generator, require_finite, whole
 from raylos.errors import InputError
 from raylos.models.uniform_sum import weighted_uniform_cdf
 
@@ -50,7 +50,7 @@ class LosField:
     _key: int
 
     def __call__(self, points: ArrayLike) -> Any:
-        given = as_floats(points, "points")
+        given = as_xyz(points, "points")
         if not given.ndim or not self.dimensions <= given.shape[-1] <= 3:
             shapes = "(..., 3)" if self.dimensions == 3 else "(..., 2) or (..., 3)"
             raise InputError(f"points must have shape {shapes}; got {given.shape}")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raylos._checks import FloatArray, one_of, random_generator, wavelength
+from raylos._checks import FloatArray, Frequency, hertz, one_of, random_generator
 from raylos.errors import InputError
 from raylos.models.families import height_term
 from raylos.models.model import ROUND_LIGHT, lengths, warn_outside
@@ -35,10 +35,9 @@ def environment_height(distance: ArrayLike, h_ut: ArrayLike, scenario: str = "um
     return np.where(route * (1 + uma_lift(d, h)) < 1, 1.0, 12 + 3 * np.floor(floor * choices))[()]
 
 
-def breakpoint_distance(frequency: float, h_ut: ArrayLike, h_bs: ArrayLike, h_e: ArrayLike = 1.0) -> Any:
+def breakpoint_distance(frequency: Frequency, h_ut: ArrayLike, h_bs: ArrayLike, h_e: ArrayLike = 1.0) -> Any:
     """The 2D distance beyond which a LOS link's loss steepens; ``h_e`` is the environment height."""
-    wavelength(frequency)
     terminal, station, environment = lengths(h_ut=h_ut, h_bs=h_bs, h_e=h_e)
     if (np.minimum(terminal, station) <= environment).any():
         raise InputError("there is no breakpoint unless both antennas are above the environment height")
-    return (4 * (station - environment) * (terminal - environment) * frequency / ROUND_LIGHT)[()]
+    return (4 * (station - environment) * (terminal - environment) * hertz(frequency) / ROUND_LIGHT)[()]

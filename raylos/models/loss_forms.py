@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raylos._checks import FloatArray, as_finite, number, wavelength
+from raylos._checks import FloatArray, Frequency, as_finite, hertz, number
 from raylos.errors import InputError
 from raylos.models.model import ANY, ROUND_LIGHT, warn_outside
 
@@ -55,12 +55,10 @@ class LossForm:
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if name not in ("range", "intervals"):
-                (
-                    wavelength(value)
-                    if name == "frequency"
-                    else number(value, name, least=0 if name == "sigma" else None)
-                )
+            if name == "frequency":
+                object.__setattr__(self, name, hertz(value))
+            elif name not in ("range", "intervals"):
+                number(value, name, least=0 if name == "sigma" else None)
 
     def __call__(self, distance: ArrayLike) -> Any:
         intercept, slope = self._line()
@@ -76,9 +74,8 @@ def _span(distance: ArrayLike) -> tuple[float, float]:
     return float(np.min(distance)), float(np.max(distance))
 
 
-def _first_metre(frequency: float) -> float:
-    wavelength(frequency)
-    return float(20 * np.log10(4 * np.pi * frequency / ROUND_LIGHT))
+def _first_metre(frequency: Frequency) -> float:
+    return float(20 * np.log10(4 * np.pi * hertz(frequency) / ROUND_LIGHT))
 
 
 @dataclass(frozen=True)
@@ -93,8 +90,8 @@ class CloseIn(LossForm):
         return _first_metre(self.frequency), 10 * self.n
 
     @classmethod
-    def fit(cls, distance: ArrayLike, loss: ArrayLike, frequency: float) -> "CloseIn":
-        return cls(frequency, **_regress({"n": 10 * log_distance(distance)}, loss, _first_metre(frequency)))
+    def fit(cls, distance: ArrayLike, loss: ArrayLike, frequency: Frequency) -> "CloseIn":
+        return cls(hertz(frequency), **_regress({"n": 10 * log_distance(distance)}, loss, _first_metre(frequency)))
 
 
 @dataclass(frozen=True)
@@ -128,11 +125,11 @@ class Winner(LossForm):
     @classmethod
     def fit(cls, distance: ArrayLike, loss: ArrayLike, frequency: ArrayLike) -> "Winner":
         """``frequency`` is one for all or one for each. C is fitted if they differ, and is else free space's 20."""
-        hertz = as_finite(frequency, "frequency")
+        given = np.asarray(frequency, dtype=object)
+        bands = np.reshape([hertz(each) for each in given.flat], given.shape)
         columns = {"A": log_distance(distance), "B": np.ones(())}
-        if hertz.shape not in ((), columns["A"].shape) or not hertz.size:
+        if bands.shape not in ((), columns["A"].shape) or not bands.size:
             raise InputError("frequency must be one number, or one for each distance")
-        wavelength(hertz.min())
-        band = np.log10(hertz / 5e9)
+        band = np.log10(bands / 5e9)
         found = _regress(columns | {"C": band}, loss) if np.ptp(band) else _regress(columns, loss, 20 * band)
-        return cls(float(np.median(hertz)), **found, range=_span(distance))
+        return cls(float(np.median(bands)), **found, range=_span(distance))

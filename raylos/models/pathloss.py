@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raylos._checks import FloatArray, as_finite, as_points, one_of, random_generator, wavelength
+from raylos._checks import FloatArray, Frequency, as_finite, as_points, hertz, one_of, random_generator
 from raylos.errors import InputError
 from raylos.models.catalogue import model
 from raylos.models.height import breakpoint_distance, environment_height
@@ -179,7 +179,7 @@ def _exceeds(mean: Any, sigma: Any, limit: FloatArray) -> Any:
 
 
 def path_loss(
-    name: str, frequency: float | None = None, *, probability: Any = None, nlos: str = "close-in"
+    name: str, frequency: Frequency | None = None, *, probability: Any = None, nlos: str = "close-in"
 ) -> PathLoss:
     """A published two-state model.
 
@@ -196,12 +196,12 @@ def path_loss(
     if name not in _NYU:
         if frequency is None or floating:
             raise InputError(f"{name} path loss needs a frequency, and has one NLOS form")
-        wavelength(frequency)
+        frequency = hertz(frequency)
         return PathLoss(_Urban(name[-3:], frequency, True), _Urban(name[-3:], frequency, False), probability or name)
-    hertz, n, sigma, nlos_n, nlos_sigma, alpha, beta, floating_sigma = _NYU[name]
-    used = hertz if frequency is None else frequency
+    band, n, sigma, nlos_n, nlos_sigma, alpha, beta, floating_sigma = _NYU[name]
+    used = band if frequency is None else hertz(frequency)
     los = CloseIn(used, n, sigma=sigma)
-    warn_outside(name, "frequency", np.array(used / 1e9), (0.95 * hertz / 1e9, 1.05 * hertz / 1e9), "GHz")
+    warn_outside(name, "frequency", np.array(used / 1e9), (0.95 * band / 1e9, 1.05 * band / 1e9), "GHz")
     blocked = (
         FloatingIntercept(alpha, beta, sigma=floating_sigma, range=(30, 200))
         if floating

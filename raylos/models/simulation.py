@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from raylos._checks import BoolArray, FloatArray, number, one_of, random_generator
+from raylos._checks import BoolArray, FloatArray, Frequency, hertz, number, one_of, random_generator
 from raylos.errors import InputError
 from raylos.models import catalogue
 from raylos.models.fields import los_field
@@ -41,7 +41,7 @@ def simulate(
     spacing: float | None = None,
     h_ut: float | None = None,
     h_bs: float | None = None,
-    frequency: float = 28e9,
+    frequency: Frequency = 28e9,
     kind: str = "anchor",
     correlation_distance: float | None = None,
     soft: str = "boundary",
@@ -99,7 +99,7 @@ def simulate(
         "h_bs": h_bs,
     }
     settings |= {
-        "frequency": frequency,
+        "frequency": hertz(frequency),
         "field": fields[0].kind,
         "correlation_distance": correlation_distance,
         "soft": soft,

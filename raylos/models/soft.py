@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raylos._checks import BoolArray, FloatArray, as_finite, as_floats, number, wavelength
+from raylos._checks import BoolArray, FloatArray, Frequency, as_finite, as_floats, number, wavelength
 from raylos.errors import InputError
 
 __all__ = ["boundaries", "signed_distance", "soft_los", "soft_state"]
@@ -70,13 +70,13 @@ def _neighbours(line: Any, closed: bool, way: int) -> Any:
     return np.roll(line[:-1], -way) if closed else line[np.clip(np.arange(len(line)) + way, 0, len(line) - 1)]
 
 
-def soft_los(los: ArrayLike, spacing: float, frequency: float) -> FloatArray:
+def soft_los(los: ArrayLike, spacing: float, frequency: Frequency) -> FloatArray:
     """COST 259's transition, ½ - arctan(sgn(x) √(|x|/λ))/π, of the signed distance x: near 1 well inside LOS."""
     length, x = wavelength(frequency), signed_distance(los, spacing)
     return 0.5 - np.arctan(np.sign(x) * np.sqrt(np.abs(x) / length)) / np.pi
 
 
-def soft_state(probability: ArrayLike, field: ArrayLike, frequency: float) -> Any:
+def soft_state(probability: ArrayLike, field: ArrayLike, frequency: Frequency) -> Any:
     """TR 38.901's soft LOS state, from p and a ``los_field``'s values; above ½ where those are below p."""
     from scipy.special import ndtri
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from raylos._checks import number, one_of
+from raylos._files import will_read
 from raylos.errors import InputError, warn
 from raylos.models.families import FAMILIES
 from raylos.models.model import Model
@@ -13,6 +14,7 @@ from raylos.models.model import Model
 def stored_model(path: Path, parameters: dict[str, Any]) -> Model:
     for key in parameters:
         one_of(key, "parameter of a stored fit", ["family"])
+    will_read(path)
     try:
         document = json.loads(path.read_bytes())
         fits = {each["family"]: each for each in document["fits"]}

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raylos._checks import FloatArray, as_finite, number, random_generator, whole
+from raylos._checks import FloatArray, as_finite, as_xyz, number, random_generator, whole
 from raylos.errors import InputError
 from raylos.placement.area import (
     Probe,
@@ -39,7 +39,7 @@ def rings(
 ) -> FloatArray:
     """``points`` evenly spaced on each circle about ``centre``, whose z is ignored."""
     scene, levels = scene_of(tracer), as_heights(heights)
-    middle, sizes = as_finite(centre, "centre").ravel(), as_finite(radii, "radii").reshape(-1, 1)
+    middle, sizes = as_finite(as_xyz(centre, "centre"), "centre").ravel(), as_finite(radii, "radii").reshape(-1, 1)
     if len(middle) not in (2, 3) or (sizes <= 0).any():
         raise InputError("rings need one centre, (x, y) or (x, y, z), and radii above 0")
     count = whole(points, "points", least=1)

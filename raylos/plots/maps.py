@@ -9,6 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import BoundaryNorm, ListedColormap, LogNorm, Normalize
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from raylos._checks import FloatArray
@@ -17,6 +18,7 @@ from raylos.statistics.maps import LosMap
 
 LOS_COLOUR, SHADOW_COLOUR, BUILDING_COLOUR = "#F5B836", "#E3EAF2", "#565D69"
 
+_BELOW_THE_LABELS = 0.42  # inches
 _LABELS = {
     "clearance": "Free share of the first Fresnel zone's radius",
     "shadow-depth": "Shadow depth (m)",
@@ -83,18 +85,26 @@ def plot_map(axes: Any, found: LosMap) -> Any:
     axes.set(xlim=extent[:2], ylim=extent[2:], xlabel="x (m)", ylabel="y (m)")
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.tick_params(labelsize=8)
+    axes.locator_params(axis="x", nbins=4)
     axes.legend(
         handles=keys,
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        ncols=len(keys),
+        title=f"RX at {found.height:g} m",
+        title_fontsize=9,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=axes.transAxes + ScaledTranslation(0, -_BELOW_THE_LABELS, axes.figure.dpi_scale_trans),
+        ncols=min(len(keys), max(2, int(_width_in_inches(axes) / 0.8))),
         frameon=False,
         fontsize=8,
         columnspacing=1,
     )
-    axes.set_title(f"RX at {found.height:g} m", loc="left", fontsize=9)
     _scale_bar(axes, extent[1] - extent[0])
     return axes
+
+
+def _width_in_inches(axes: Any) -> float:
+    """Of the room that the axes have, which a legend must not overrun."""
+    return float(axes.get_position(original=True).width * axes.figure.get_figwidth())
 
 
 def _scale_bar(axes: Any, width: float) -> None:

@@ -8,13 +8,14 @@ from typing import Any
 
 from raylos._checks import one_of
 from raylos.errors import InputError, warn
+from raylos.readers import in_memory
 from raylos.readers.formats import read_file
 from raylos.readers.options import Options
 from raylos.scene import Scene
 
 
 def load(
-    path: str | os.PathLike[str],
+    path: Any,
     *,
     up: str | None = None,
     unit: str | float | None = None,
@@ -32,7 +33,8 @@ def load(
     """Read a scene into metres with z up. ``scene.notes`` lists what was assumed or skipped.
 
     Args:
-        path: a file, or ``"sionna:munich"`` for a scene of the installed ``sionna-rt``.
+        path: a file, or ``"sionna:munich"`` for a scene of the installed ``sionna-rt``; or a
+            ``trimesh.Trimesh``, a ``trimesh.Scene`` or a ``GeoDataFrame``.
         up: the file's vertical axis, such as ``"y"`` or ``"-z"``. By default the one that
             the file declares, else z.
         unit: the file's unit of length, by name or in metres. By default the one that the
@@ -49,12 +51,13 @@ def load(
         surface: whether a GeoTIFF's heights are ``"absolute"`` or ``"above-ground"``. By default its values decide.
         layer: the layer of a GeoPackage, or the file in a zip.
     """
-    file = locate(path)
+    is_file = isinstance(path, str | os.PathLike)
+    file = locate(path) if is_file else Path(f"the {type(path).__name__}")
     options = Options(
         up, unit, crs, interior, ground, crop, height, height_unit, default_height, terrain, surface, layer
     )
     try:
-        scene = read_file(file, options)
+        scene = read_file(file, options) if is_file else in_memory.read(path, options)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
     except OSError as error:

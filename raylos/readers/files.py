@@ -5,11 +5,13 @@ import importlib
 from pathlib import Path
 from typing import Any
 
+from raylos._files import will_read
 from raylos.errors import InputError
 
 MAX_FILE_BYTES = 8 * 2**30
 MAX_TRIANGLES = 100_000_000
 
+_SIDECARS = (".shx", ".dbf", ".prj", ".cpg", ".tfw", ".tifw", ".wld")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -23,6 +25,7 @@ def check_file(path: Path) -> None:
         raise InputError("no such file")
     if not path.is_file():
         raise InputError("this is a folder, not a file" if path.is_dir() else "this is not an ordinary file")
+    will_read(path, *(path.with_suffix(suffix) for suffix in _SIDECARS), path.with_name(f"{path.name}.aux.xml"))
     size = path.stat().st_size
     if size == 0:
         raise InputError("the file is empty")

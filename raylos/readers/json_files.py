@@ -19,13 +19,14 @@ MAX_JSON_BYTES = 2 * 2**30
 @contextlib.contextmanager
 def _no_collection() -> Iterator[None]:
     """Parsing makes millions of lists and no cycles; the collector would make that quadratic."""
-    was_on = gc.isenabled()
+    if not gc.isenabled():  # by the caller, or by another thread, which will turn it on again
+        yield
+        return
     gc.disable()
     try:
         yield
     finally:
-        if was_on:
-            gc.enable()
+        gc.enable()
 
 
 def _parse(path: Path) -> Any:

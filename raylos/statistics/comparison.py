@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from raylos._checks import FloatArray, one_of
+from raylos._checks import FloatArray, number, one_of
 from raylos.errors import InputError, collected_warnings
 from raylos.models.catalogue import CATALOGUE
 from raylos.models.families import FAMILIES
@@ -45,6 +45,7 @@ class Comparison:
     setting: dict[str, Any]
     by_height: Mapping[float, LosCurve]
     height_fit: Fit | None
+    left_out: dict[str, str]  # published models that cannot be evaluated here, and why
 
     @property
     def all_fits(self) -> list[Fit]:
@@ -59,6 +60,7 @@ class Comparison:
             "best": self.all_fits[0].family,
             "fits": [each.to_dict() for each in self.all_fits],
             "standards": [{k: v for k, v in vars(s).items() if k != "probability"} for s in self.standards],
+            "left_out": self.left_out,
         }
 
 
@@ -96,9 +98,16 @@ def compare(
     }
     height_fit = fits.pop(HEIGHT_FAMILY, None)
     ranked = sorted(fits.values(), key=lambda f: (f.held_out_rmse is None, f.held_out_rmse or f.rmse))
-    standards = [_score(m, curve, h_ut, h_bs) for m in CATALOGUE.values() if _suits(m, interior, h_ut, h_bs)]
+    heights = [None if h is None else number(h, name, least=0) for name, h in (("h_ut", h_ut), ("h_bs", h_bs))]
+    standards, left_out = [], {}
+    for model in (each for each in CATALOGUE.values() if _suits(each, interior, *heights)):
+        try:
+            standards.append(_score(model, curve, *heights))
+        except InputError as error:
+            left_out[model.name] = str(error)
+    standards.sort(key=lambda s: s.rmse)
     setting = {"setting": "indoor" if interior else "urban", "h_ut": h_ut, "h_bs": h_bs}
-    return Comparison(curve, ranked, sorted(standards, key=lambda s: s.rmse), setting, by_height or {}, height_fit)
+    return Comparison(curve, ranked, standards, setting, by_height or {}, height_fit, left_out)
 
 
 def _suits(model: Model, interior: bool, h_ut: float | None, h_bs: float | None) -> bool:

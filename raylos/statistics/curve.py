@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raylos._checks import FloatArray, IntArray, as_finite, as_points, one_of, whole
+from raylos._checks import FloatArray, Frequency, IntArray, as_finite, as_points, one_of, whole
+from raylos._views import data_frame, html_table
 from raylos.errors import InputError, warn
 from raylos.placement.area import scene_of
 from raylos.statistics.intervals import effective_links, wilson
 from raylos.tracing.counting import AllPairs
 from raylos.tracing.tracer import Tracer
 
+COLUMNS = ("distance", "links", "los", "probability", "low", "high")
 MAX_BINS = 100_000
 _MOST_COUNTS = 1 << 21  # groups × bins kept for resampling; beyond it, neighbours in the list are pooled
 _DEFAULT_BINS = 50
@@ -110,6 +112,18 @@ class LosCurve:
             return wilson(self.probability, np.maximum(self.links, 1))
         return wilson(self.probability, effective_links(self._counts.sum(axis=2), self._counts[:, :, 1]))
 
+    def to_pandas(self) -> Any:
+        """A ``pandas.DataFrame`` with a row for each bin. ``attrs["kind"]`` is the kind of distance."""
+        frame = data_frame(self._known_columns())
+        frame.attrs["kind"] = self.kind
+        return frame
+
+    def _known_columns(self) -> dict[str, Any]:
+        return {name: values for name in COLUMNS if (values := getattr(self, name)) is not None}
+
+    def _repr_html_(self) -> str:
+        return curve_html(self._known_columns(), repr(self)[1:-1])
+
     def __add__(self, other: object) -> "LosCurve":
         if not isinstance(other, LosCurve):
             return NotImplemented
@@ -128,6 +142,17 @@ class LosCurve:
         return (
             f"<LosCurve: {len(self.distance)} bins of {self.kind.upper()} distance to {self.distance[-1]:.4g} m{links}>"
         )
+
+
+def curve_html(columns: dict[str, Any], title: str) -> str:
+    """A dozen of the rows, evenly spread."""
+    count = len(columns["probability"])
+    shown = np.unique(np.linspace(0, count - 1, 12).round().astype(int))
+    cells = [
+        [f"{v:,}" if isinstance(v, int) else f"{v:.4g}" for v in each[shown].tolist()] for each in columns.values()
+    ]
+    caption = title + (f"; {len(shown)} rows shown" if len(shown) < count else "")
+    return html_table(list(columns), zip(*cells, strict=True), ">" * len(columns), caption)
 
 
 def grouped_curve(
@@ -169,7 +194,7 @@ def los_curve(
     *,
     bins: ArrayLike = _DEFAULT_BINS,
     distance: str = "2d",
-    frequency: float | None = None,
+    frequency: Frequency | None = None,
     clearance: float = 1.0,
     progress: Callable[[int], object] | None = None,
 ) -> LosCurve:

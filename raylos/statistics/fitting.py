@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from raylos._checks import FloatArray, number, one_of, random_generator
+from raylos._views import html_table
 from raylos.errors import InputError, warn
 from raylos.models.families import FAMILIES, Family
 from raylos.models.model import Model
@@ -116,9 +117,25 @@ class Fit:
             return "any value near 0 fits as well"
         return "other values fit as well"
 
+    def _repr_html_(self) -> str:
+        rows = [(name, parameter_text(self, name)) for name in self.params]
+        return html_table(("Parameter", "Value"), rows, "<<", f"{self.family}, RMSE {self.rmse:.3g}; {self.interval}")
+
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value:.4g}" for name, value in self.params.items())
         return f"<Fit {self.family}: {values}, rmse={self.rmse:.3g}>"
+
+
+def parameter_text(found: Fit, name: str) -> str:
+    """A parameter's value with its interval, or why it has none."""
+
+    def figure(value: float) -> str:
+        return f"{value:,.0f}" if 1000 <= value < 1e7 else f"{value:.3g}"
+
+    if name in found.undetermined:
+        return "undetermined"
+    low, high = found.intervals[name]
+    return f"{figure(found.params[name])} " + ("(fixed)" if name in found.fixed else f"[{figure(low)}, {figure(high)}]")
 
 
 def group_counts(curves: Sequence[LosCurve]) -> Any:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raylos._checks import BoolArray, FloatArray, as_points, number, one_of
+from raylos._checks import BoolArray, FloatArray, Frequency, as_points, number, one_of
 from raylos.errors import InputError
 from raylos.placement.area import above_ground, cell_centres, rectangle, scene_of, usable
 from raylos.scene import Scene
@@ -40,6 +40,9 @@ class LosMap:
     tx: FloatArray
     scene: Scene = field(repr=False)
 
+    def __repr__(self) -> str:
+        return f"<LosMap of {self.quantity}: {len(self.x)} x {len(self.y)} cells of {self.spacing:g} m>"
+
 
 def los_map(
     tracer: "Tracer",
@@ -49,7 +52,7 @@ def los_map(
     spacing: float,
     height: float = 1.5,
     area: ArrayLike | None = None,
-    frequency: float | None = None,
+    frequency: Frequency | None = None,
     clearance: float = 1.0,
 ) -> LosMap:
     """Trace one or more transmitters to a square grid.

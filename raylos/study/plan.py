@@ -1,8 +1,8 @@
 """The main job's choices: sites, receivers, range and bins that suit a scene."""
 
 import contextlib
+import logging
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +16,7 @@ from raylos.placement.area import above_ground, as_heights, cell_centres
 from raylos.placement.transmitters import NoSiteError
 from raylos.scene import Scene
 from raylos.statistics.curve import bin_edges
+from raylos.tracing.counting import AllPairs
 from raylos.tracing.tracer import Tracer
 
 LAYOUTS = ("grid", "drop", "facades")
@@ -103,6 +104,14 @@ def default_bins(reach: float, spacing: float | None, width: float | None) -> Fl
     return bin_edges(bins, 0.0, bins * width)
 
 
+def range_in_use(reach: float, longest: float) -> float:
+    """A range that is somewhat too long is kept, so that scenes can share their bins; one far too long is cut."""
+    if reach <= 2 * longest or not longest:
+        return reach
+    logging.getLogger("raylos").info("No link is longer than %.4g m, so the bins end there.", longest)
+    return longest
+
+
 def covered_area(tracer: Tracer, tx: FloatArray, reach: float) -> FloatArray:
     """``(2, 2)`` corners of the ground within ``reach`` of the sites, and within the scene if that has open ground."""
     scene = tracer.scene
@@ -123,7 +132,7 @@ def plan_study(
     sites: int | None = None,
     site_kind: str | None = None,
     layout: str = "grid",
-    heights: Sequence[float] = (),
+    heights: ArrayLike | None = None,
     spacing: float | None = None,
     reach: float | None = None,
     bin_width: float | None = None,
@@ -137,7 +146,7 @@ def plan_study(
     else:
         tx, how = as_points(tx, "tx").reshape(-1, 3), "given"
     above = tx[:, 2] - scene.ground_height(tx[:, 0], tx[:, 1])
-    levels = as_heights(heights or default_heights(scene)).tolist()
+    levels = as_heights(default_heights(scene) if heights is None else heights).tolist()
     reach = default_range(tracer, tx) if reach is None else number(reach, "range", least=1e-3, most=1e7)
     area = covered_area(tracer, tx, reach)
     surface = float(np.ptp(area, axis=0).prod())
@@ -153,8 +162,8 @@ def plan_study(
             "no receiver is left outdoors; try other heights or a finer spacing, or treat it as an interior"
         )
 
-    edges = default_bins(reach, spacing, bin_width)
     distance = one_of(distance or default_distance(scene), "distance", ("2d", "3d"))
+    edges = default_bins(range_in_use(reach, AllPairs(tracer, tx, rx).longest(distance == "3d")), spacing, bin_width)
     where = {
         "grid": f"on a {spacing:g} m grid",
         "drop": "dropped at random",
@@ -168,3 +177,13 @@ def plan_study(
         "bins": f"{len(edges) - 1} of {edges[1]:g} m, by {distance.upper()} distance to {edges[-1]:g} m",
     }
     return Study(tx, rx, area, levels, spacing, edges, distance, max(float(above.mean()), 0.0), choices)
+
+
+def given_points(scene: Scene, metres: ArrayLike | None, lonlat: ArrayLike | None, name: str = "tx") -> Any:
+    """``(N, 3)`` points from those in metres, then those in degrees and metres above the ground; or None."""
+    parts = [] if metres is None else [as_points(metres, name).reshape(-1, 3)]
+    if lonlat is not None:
+        parts.append(scene.from_lonlat(*as_points(lonlat, f"{name}_lonlat").reshape(-1, 3).T))
+    if parts and not sum(map(len, parts)):
+        raise InputError(f"{name} holds no point")
+    return np.concatenate(parts) if parts else None

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raylos._checks import FloatArray, IntArray, as_finite, as_points, require_xyz
+from raylos._checks import FloatArray, Frequency, IntArray, as_finite, as_points, require_xyz
 from raylos.tracing.protocol import BadPointError
 from raylos.tracing.tracer import Tracer, zone_detour
 
@@ -22,6 +22,7 @@ class AllPairs:
             points = backend.points(rx, "rx")
             require_xyz(points.shape, "rx")
             self._rx = points.reshape(-1, 3)
+        tracer._degrees.check(self.tx, self._rx)
         self.receivers = len(self._rx)
 
     def longest(self, in_3d: bool) -> float:
@@ -33,7 +34,7 @@ class AllPairs:
         return float(np.linalg.norm(reach, axis=1).max() * (1 + 1e-12))
 
     def count(
-        self, edges: FloatArray, in_3d: bool, frequency: float | None, clearance: float
+        self, edges: FloatArray, in_3d: bool, frequency: Frequency | None, clearance: float
     ) -> Iterator[tuple[slice, IntArray, int]]:
         """Batch by batch: the transmitters, their ``(T, bins, 2)`` counts of blocked and LOS links, and the pairs."""
         tracer, tx, rx, detour = self._tracer, self.tx, self._rx, zone_detour(frequency, clearance)

@@ -7,11 +7,12 @@ from typing import Any, NoReturn, TypeVar, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raylos._checks import FloatArray, number, require_finite, require_xyz, wavelength, whole
+from raylos._checks import FloatArray, Frequency, number, require_finite, require_xyz, wavelength, whole
 from raylos.errors import InputError, warn
 from raylos.scene import Scene
 from raylos.tracing.broadcasting import link_shape
 from raylos.tracing.choice import open_backend
+from raylos.tracing.degrees import DegreeWatch
 from raylos.tracing.protocol import BadPointError
 
 _TOUCH_SAMPLE = 64
@@ -53,7 +54,7 @@ class Tracer:
         self._scene, self._requested = scene, backend
         self._threads = None if threads is None else whole(threads, "threads", least=1, most=4096)
         self._backend = open_backend(backend, scene, self._threads)
-        self._warned_of_touching, self._small_calls = False, 0
+        self._warned_of_touching, self._small_calls, self._degrees = False, 0, DegreeWatch(scene)
 
     @property
     def scene(self) -> Scene:
@@ -66,10 +67,10 @@ class Tracer:
         return self._backend.name
 
     @_on_device
-    def los(self, tx: ArrayLike, rx: ArrayLike, *, frequency: float | None = None, clearance: float = 1.0) -> Any:
+    def los(self, tx: ArrayLike, rx: ArrayLike, *, frequency: Frequency | None = None, clearance: float = 1.0) -> Any:
         """Whether each link has line of sight, as a bool array.
 
-        With a ``frequency`` in hertz, the share ``clearance`` of the first Fresnel zone's
+        With a ``frequency``, in hertz or as ``"28GHz"``, the share ``clearance`` of the first Fresnel zone's
         radius must be free too: 1 for the whole zone, 0.6 for the planners' rule.
         """
         detour = zone_detour(frequency, clearance)
@@ -83,7 +84,7 @@ class Tracer:
         return los[()]
 
     @_on_device
-    def clearance(self, tx: ArrayLike, rx: ArrayLike, *, frequency: float, limit: float = 2.0) -> Any:
+    def clearance(self, tx: ArrayLike, rx: ArrayLike, *, frequency: Frequency, limit: float = 2.0) -> Any:
         """The share of the first Fresnel zone's radius that is free, up to ``limit``; 0 if blocked."""
         limit = number(limit, "limit", least=1e-6, most=_LARGEST_CLEARANCE)
         half_wave = wavelength(frequency) / 2
@@ -103,6 +104,7 @@ class Tracer:
         """Whether each point has a surface above it, as a bool array."""
         below: Any = self._backend.points(points, "points")
         require_xyz(below.shape, "points")
+        self._degrees.check(below)
         above = below.copy()
         above[..., 2] = float(self._scene.bounds[1, 2] + 1 + 1e-5 * np.ptp(self._scene.bounds, axis=0).max())
         try:
@@ -126,7 +128,9 @@ class Tracer:
 
     def _links(self, tx: Any, rx: Any) -> tuple[Any, Any, tuple[int, ...]]:
         tx, rx = self._backend.points(tx, "tx"), self._backend.points(rx, "rx")
-        return tx, rx, link_shape(tx.shape, rx.shape)
+        shape = link_shape(tx.shape, rx.shape)
+        self._degrees.check(tx, rx)
+        return tx, rx, shape
 
     def _warn_if_touching(self, tx: Any, rx: Any, detour: float, passed: Any) -> None:
         """Warn once if, in a sample, a transmitter or most receivers lie within their own zone of a surface."""
@@ -155,7 +159,7 @@ class Tracer:
         return f"<Tracer on {self.backend}: {len(self._scene.faces):,} triangles>"
 
 
-def zone_detour(frequency: float | None, clearance: float) -> float:
+def zone_detour(frequency: Frequency | None, clearance: float) -> float:
     """The detour in metres that bounds the zone; 0 for the plain rule."""
     share = number(clearance, "clearance", least=0.0, most=_LARGEST_CLEARANCE)
     if frequency is None:

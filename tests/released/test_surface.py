@@ -9,6 +9,7 @@ from tests.released import surface
 
 RELEASES = sorted(Path(__file__).parent.glob("[0-9]*"))
 BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+NEW_DEFAULTS = {("raylos.plots.plot_curve", "color"): "None"}  # the first curve on a pair of axes keeps its colour
 
 
 def released(name):
@@ -34,6 +35,7 @@ def test_a_name_keeps_its_arguments_their_places_and_their_defaults(names, name,
     now = names[name]
     if then is None:
         return
+    then = [[argument, kind, NEW_DEFAULTS.get((name, argument), default)] for argument, kind, default in then]
     placed = [argument for argument in then if argument[1] in BY_POSITION]
     assert now[: len(placed)] == placed
     assert [argument for argument in then if argument not in now] == []

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from raylos._checks import FloatArray
+from raylos._files import file_hash
 from raylos._version import __version__
 from raylos.campaigns.planning.scenes import open_tracer, place_transmitters
 from raylos.campaigns.planning.spec import Spec, naming
 from raylos.readers import locate
 from raylos.readers.files import check_file
-from raylos.study.origin import file_hash, open_scene
+from raylos.study.origin import open_scene
 from raylos.study.plan import default_bins, default_distance, default_heights, default_range, default_spacing
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from raylos._checks import as_points, as_rectangle, number, one_of, parse_frequency, wavelength, whole
+from raylos._checks import as_points, as_rectangle, hertz, number, one_of, whole
 from raylos.campaigns.planning.variation import ScenePlan
 from raylos.errors import InputError
 from raylos.models import pathloss
@@ -47,10 +47,7 @@ def _several(value: Any) -> list[Any]:
 
 
 def _frequencies(value: Any, name: str) -> list[float]:
-    hertz = [parse_frequency(each) if isinstance(each, str) else each for each in _several(value)]
-    for each in hertz:
-        wavelength(each)
-    return sorted({float(f"{each:.12g}") for each in hertz})
+    return sorted({float(f"{hertz(each):.12g}") for each in _several(value)})
 
 
 def _points(value: Any, name: str) -> list[Any]:

@@ -16,9 +16,8 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from raylos._files import PARTIAL_PREFIX, make_folder, write_json
+from raylos._files import PARTIAL_PREFIX, file_hash, make_folder, write_json
 from raylos.errors import InputError
-from raylos.study.origin import file_hash
 
 KIND = "raylos dataset"
 MANIFEST, JOURNAL, UNFINISHED = "manifest.json", "journal.jsonl", "unfinished"

@@ -11,12 +11,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from raylos._files import inert, json_text, whole_file, write_csv, write_json
-from raylos.campaigns.dataset import FORMAT, Dataset
+from raylos.campaigns.dataset import FORMAT, Dataset, refit_dataset
 from raylos.campaigns.planning.campaign import Campaign
 from raylos.campaigns.storage.folder import KIND, MANIFEST, Folder, describe_files
 from raylos.campaigns.storage.tables import count_schema, link_schema, loss_columns
 from raylos.errors import InputError, collected_warnings, warn
-from raylos.writers.curves import CURVE_COLUMNS, curve_rows, write_curves, write_fits
+from raylos.writers.curves import curve_columns, curve_rows, draw_fits, write_curves
 
 _MOST_WARNINGS = 10
 
@@ -102,14 +102,15 @@ def _write_rule(dataset: Dataset, campaign: Campaign, name: str) -> list[Path]:
             rows += [
                 (*cells, *row) for row in curve_rows(dataset.curve(hertz, realisations=range(first, first + each)))
             ]
-        write_csv(curves / "sweep.csv", (*swept, *CURVE_COLUMNS), rows)
+        write_csv(curves / "sweep.csv", (*swept, *curve_columns(campaign.distance)), rows)
         written.append(curves / "sweep.csv")
     try:
         with collected_warnings():  # fit.json marks each parameter that is undetermined
-            comparison = dataset._compare(by_height, campaign.spec["curves"]["families"], seed=campaign.spec["seed"])
+            comparison = refit_dataset(dataset, by_height, None, seed=campaign.spec["seed"])
     except InputError as error:
         warn(f"{name} has no fit: {error}")
         return written
     inputs = {"dataset": campaign.identity, **campaign.rules[name], "seed": campaign.spec["seed"]}
     document = {"version": campaign.version, "command": "dataset", "inputs": inputs, **comparison.to_dict()}
-    return written + [fits / file for file in write_fits(fits, comparison, document, "Traced")]
+    write_json(fits / "fit.json", document)
+    return written + [fits / file for file in ("fit.json", *draw_fits(fits, comparison, "Traced"))]

@@ -7,13 +7,21 @@ from typing import Annotated, Any
 
 import typer
 
+from raylos.cli.shared.output import require_stdout
 from raylos.errors import InputError
+
+
+def _needs_stdout(wanted: bool) -> bool:
+    if wanted:
+        require_stdout()
+    return wanted
+
 
 SceneName = Annotated[
     str,
     typer.Argument(metavar="SCENE", help="A file, sionna:NAME, or manhattan, madrid or carriage.", show_default=False),
 ]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON document instead.")]
+Json = Annotated[bool, typer.Option("--json", callback=_needs_stdout, help="Print one JSON document instead.")]
 Seed = Annotated[int, typer.Option(min=0, help="Seed of all that is random.")]
 Frequency = Annotated[
     str | None, typer.Option(metavar="F", help="Add the Fresnel check at this frequency, such as 28GHz.")
@@ -46,7 +54,7 @@ Settings = Annotated[
 def parse_frequency(text: str | None) -> float | None:
     from raylos import _checks
 
-    return None if text is None else _checks.parse_frequency(text)
+    return None if text is None else _checks.hertz(text)
 
 
 def parse_numbers(text: str, option: str, form: str | None = None) -> list[float]:

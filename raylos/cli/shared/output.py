@@ -2,20 +2,13 @@
 
 import contextlib
 import logging
-import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from raylos._files import json_text
-from raylos._version import __version__
-
-_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-
-
-def printable(text: object) -> str:
-    """Text from a user's file, with nothing left that a terminal would obey."""
-    return _CONTROLS.sub(lambda found: repr(found[0])[1:-1], str(text))
+from raylos._views import printable, text_table
+from raylos.errors import InputError
 
 
 def note(message: str) -> None:
@@ -27,9 +20,9 @@ class NoteHandler(logging.Handler):
         note(record.getMessage())
 
 
-def record(command: str, **content: Any) -> dict[str, Any]:
-    """The document that ``--json`` prints."""
-    return {"version": __version__, "command": command, **content}
+def require_stdout() -> None:
+    if sys.stdout is None:
+        raise InputError("stdout is closed, so there is nowhere to print the result")
 
 
 def print_json(document: Any) -> None:
@@ -43,26 +36,19 @@ def print_facts(facts: Mapping[str, object]) -> None:
 
 
 def print_table(header: Sequence[str], rows: Iterable[Iterable[object]], align: str) -> None:
-    """``align`` has ``<`` or ``>`` for each column. Nothing is wrapped or cut."""
-    lines = [list(header), *([printable(cell) for cell in row] for row in rows)]
-    widths = [max(len(line[i]) for line in lines) for i in range(len(header))]
-    lines.insert(1, ["-" * width for width in widths])
-    print()
-    for line in lines:
-        print(
-            "  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(line, align, widths, strict=True)).rstrip()
-        )
+    print("\n" + text_table(header, rows, align))
 
 
 @contextlib.contextmanager
-def progress(description: str, total: float) -> Iterator[Callable[[float], None]]:
+def progress(description: str, total: float, *, announce: bool = True) -> Iterator[Callable[[float], None]]:
     """Yield a function that advances a bar, or that prints each tenth when stderr is not a terminal."""
     if sys.stderr.isatty():
         from rich.console import Console
+        from rich.markup import escape
         from rich.progress import Progress
 
         with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-            task = bar.add_task(description, total=total)
+            task = bar.add_task(escape(printable(description)), total=total)
             yield lambda amount: bar.advance(task, amount)
         return
     done = 0.0
@@ -73,5 +59,6 @@ def progress(description: str, total: float) -> Iterator[Callable[[float], None]
             note(f"  {(done + amount) / total:.0%}")
         done += amount
 
-    note(description)
+    if announce:
+        note(description)
     yield advance

@@ -4,13 +4,11 @@ import dataclasses
 import functools
 import inspect
 from collections.abc import Callable
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from raylos.cli.shared.options import Settings, parse_numbers, parse_settings
-from raylos.errors import InputError
 
 if TYPE_CHECKING:
     from raylos.scene import Scene
@@ -53,31 +51,20 @@ class SceneOptions:
     ] = None
     layer: Annotated[str | None, typer.Option(metavar="NAME", help="The layer of a GeoPackage or zip.")] = None
 
+    def reading(self) -> dict[str, Any]:
+        """Those that were given, as ``load`` takes them."""
+        given = {key: value for key, value in vars(self).items() if value is not None and key != "settings"}
+        return given | ({"crop": parse_numbers(self.crop, "--crop", "W,S,E,N")} if self.crop else {})
+
+    def arguments(self) -> dict[str, Any]:
+        """As ``raylos.run`` takes them."""
+        return self.reading() | {"set": parse_settings(self.settings, "--set")}
+
     def open(self, name: str, seed: int) -> tuple["Scene", dict[str, Any]]:
         """The scene, and a record from which it can be made again."""
-        from raylos.study.origin import open_scene
+        from raylos.study.origin import named_scene
 
-        reading = {key: value for key, value in vars(self).items() if value is not None and key != "settings"}
-        if self.crop:
-            reading["crop"] = parse_numbers(self.crop, "--crop", "W,S,E,N")
-        settings = parse_settings(self.settings, "--set")
-        if is_generator(name):
-            if reading:
-                raise InputError(
-                    f"--{next(iter(reading)).replace('_', '-')} is for files; {name} is generated and takes --set"
-                )
-            return open_scene({"generator": name, **settings}, seed)
-        if settings:
-            raise InputError(f"--set is for generated scenes; {name} is a file")
-        if not Path(name).suffix and not Path(name).exists() and ":" not in name:
-            raise InputError(f"{name}: no such file, and the generated scenes are manhattan, madrid and carriage")
-        return open_scene({"file": name, **reading}, seed)
-
-
-def is_generator(name: str) -> bool:
-    from raylos.generators import GENERATORS
-
-    return name.lower() in GENERATORS
+        return named_scene(name, self.reading(), parse_settings(self.settings, "--set"), seed)
 
 
 def with_scene_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -94,17 +81,7 @@ def with_scene_options(command: Callable[..., None]) -> Callable[..., None]:
     return spread
 
 
-def given_sites(scene: "Scene", tx: list[str] | None, tx_lonlat: list[str] | None) -> Any:
-    """``(N, 3)`` points from ``--tx`` and ``--tx-lonlat``, or None."""
-    import numpy as np
-
-    points: list[Any] = [parse_numbers(text, "--tx", "X,Y,Z") for text in tx or ()]
-    points += [scene.from_lonlat(*parse_numbers(text, "--tx-lonlat", "LON,LAT,HEIGHT")) for text in tx_lonlat or ()]
-    return np.array(points) if points else None
-
-
-def describe(scene: "Scene") -> str:
-    size = " × ".join(
-        f"{side:,.{0 if side >= 1000 else 2}f}".removesuffix(".00") for side in scene.bounds[1] - scene.bounds[0]
-    )
-    return f"{'an interior' if scene.interior else 'a city'} of {len(scene.faces):,} triangles, {size} m"
+def parse_points(texts: list[str] | None, option: str) -> list[list[float]] | None:
+    return [
+        parse_numbers(text, option, "LON,LAT,HEIGHT" if "lonlat" in option else "X,Y,Z") for text in texts or ()
+    ] or None

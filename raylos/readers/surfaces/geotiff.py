@@ -1,7 +1,6 @@
 """Grids of heights from GeoTIFF, through rasterio."""
 
 import contextlib
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -124,7 +123,6 @@ def open_raster(path: Path) -> Iterator[Raster]:
     check_file(path)
     try:
         with (
-            warnings.catch_warnings(action="ignore", category=rasterio.errors.NotGeoreferencedWarning),
             rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR"),
             rasterio.open(path.resolve(), driver="GTiff") as dataset,
         ):

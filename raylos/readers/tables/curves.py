@@ -1,5 +1,6 @@
 """Tables of LOS by distance: counts, probabilities, or one sample a row."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -22,12 +23,15 @@ _STATES |= dict.fromkeys(("false", "no", "n", "f", "nlos", "falsch", "faux", "fa
 
 
 def read_curve(
-    path: Path, kind: str, *, with_height: bool = False, encoding: str | None = None, decimal: str | None = None
-) -> dict[str, FloatArray]:
-    """``distance`` with ``links`` and ``los``, with ``probability``, or with ``los`` as 1 or 0."""
+    path: Path, kind: str | None, *, with_height: bool = False, encoding: str | None = None, decimal: str | None = None
+) -> tuple[dict[str, FloatArray], str | None]:
+    """``distance`` with ``links`` and ``los``, ``probability``, or ``los`` as 1 or 0; and its kind, if the table says.
+
+    ``kind`` picks the column of a table that has both kinds.
+    """
     layouts = [
         (distance, *values, *["height"] * with_height)
-        for distance in ("distance", f"distance_{kind}")
+        for distance in ("distance", *(f"distance_{each}" for each in ([kind] if kind else ["2d", "3d"])))
         for values in _VALUES
     ]
     table = read_table(path, layouts, _SPELLINGS, encoding=encoding, decimal=decimal)
@@ -39,7 +43,15 @@ def read_curve(
     distance = table.numbers(name)
     _require(table, name, distance >= 0, "is negative")
     heights = {"height": table.numbers("height")} if with_height else {}
-    return {"distance": distance, **_values(table), **heights}
+    return {"distance": distance, **_values(table), **heights}, _stated_kind(table, name)
+
+
+def _stated_kind(table: Table, name: str) -> str | None:
+    """From the column's own name, or from a column ``distance_3d`` that repeats it."""
+    if name != "distance":
+        return name[-2:]
+    repeats = [i for i, cell in enumerate(table.header) if re.sub(r"[\W_]", "", cell.lower()).startswith("distance3d")]
+    return "3d" if repeats and [row[repeats[0]] for row in table.rows] == table.cells(name) else None
 
 
 def _values(table: Table) -> dict[str, FloatArray]:

@@ -132,6 +132,8 @@ def _text(path: Path, encoding: str | None) -> str:
     try:
         if str(path) != "-" and not path.is_fifo():
             check_file(path)
+        if str(path) == "-" and sys.stdin is None:
+            raise InputError("stdin is closed")
         data = sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()
         if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             raise InputError("this is a workbook or an archive; save the sheet as CSV")

@@ -6,7 +6,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from raylos._checks import BoolArray, FloatArray, IntArray, as_floats
+from raylos._checks import BoolArray, FloatArray, IntArray, as_xyz
 from raylos.scene import Scene
 from raylos.tracing.broadcasting import sheets
 from raylos.tracing.cpu.counts import bin_guide, count_links
@@ -39,7 +39,7 @@ class CpuBackend:
         self.traced = 0  # links that no tile settled
 
     def points(self, value: Any, name: str) -> FloatArray:
-        return as_floats(value, name)
+        return as_xyz(value, name)
 
     def host(self, array: Any) -> Any:
         return array

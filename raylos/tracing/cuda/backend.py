@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from raylos._checks import FloatArray, IntArray, as_floats
+from raylos._checks import FloatArray, IntArray, as_xyz
 from raylos.errors import BackendError, InputError, warn
 from raylos.scene import Scene
 from raylos.tracing.broadcasting import merged_axes, sheets
@@ -63,7 +63,7 @@ class CudaBackend:
 
     def points(self, value: Any, name: str) -> Any:
         if not isinstance(value, self.cupy.ndarray):
-            return as_floats(value, name)
+            return as_xyz(value, name)
         if value.dtype.kind not in "iuf":
             raise InputError(f"{name} must be an array of real numbers; got {value.dtype}")
         if value.device.id != self.gpu.id:

@@ -29,7 +29,7 @@ FORMS = {
 
 def curve(tmp_path, text, **options):
     (tmp_path / "c.csv").write_text(text, encoding="utf-8")
-    return {name: values.tolist() for name, values in read_curve(tmp_path / "c.csv", "2d", **options).items()}
+    return {name: values.tolist() for name, values in read_curve(tmp_path / "c.csv", "2d", **options)[0].items()}
 
 
 @pytest.mark.parametrize("form", FORMS)

@@ -1,0 +1,143 @@
+"""The main job: place antennas, trace, bin, fit, and compare with the standards."""
+
+import inspect
+import logging
+import os
+from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
+from operator import add
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from raylos._checks import Frequency, hertz, one_of, whole
+from raylos._files import inputs_guarded, will_write
+from raylos.errors import InputError
+from raylos.generators import GENERATORS
+from raylos.scene import Scene
+from raylos.statistics.comparison import compare, default_families
+from raylos.statistics.curve import height_curves
+from raylos.study.origin import LOAD_OPTIONS, named_scene, scene_record
+from raylos.study.plan import given_points, plan_study
+from raylos.study.result import EVERY_FILE, Result, claim_folder
+from raylos.tracing.tracer import Tracer
+
+
+def run(
+    scene: Any,
+    *,
+    tx: ArrayLike | None = None,
+    tx_lonlat: ArrayLike | None = None,
+    frequency: Frequency | None = None,
+    clearance: float = 1.0,
+    sites: int | None = None,
+    site_kind: str | None = None,
+    receivers: str = "grid",
+    rx_height: ArrayLike | None = None,
+    spacing: float | None = None,
+    range: float | None = None,
+    bin_width: float | None = None,
+    distance: str | None = None,
+    family: str | Sequence[str] | None = None,
+    fix: Mapping[str, float] | None = None,
+    method: str = "least-squares",
+    backend: str = "auto",
+    threads: int | None = None,
+    seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    progress: Callable[[float], object] | None = None,
+    **scene_options: Any,
+) -> Result:
+    """Find a scene's LOS curve and fit it. The options are those of ``raylos run``; what is not given suits the scene.
+
+    Args:
+        scene: a generator's name, anything that ``load`` takes, a ``Scene`` or a ``Tracer``.
+        tx: transmitters, in metres.
+        tx_lonlat: transmitters, as longitude, latitude and metres above the ground.
+        frequency: adds the Fresnel check, as for ``Tracer.los``.
+        clearance: the share of the first Fresnel zone's radius that must be free.
+        sites: how many transmitters to choose if none is given; by default up to 32.
+        site_kind: ``"roof"``, ``"street"`` or ``"ceiling"``.
+        receivers: ``"grid"``, ``"drop"`` or ``"facades"``.
+        rx_height: one or more heights of receivers above the ground.
+        spacing: metres between receivers.
+        range: the longest distance, in metres.
+        bin_width: in metres.
+        distance: ``"2d"`` or ``"3d"``; by default 2D in a city and 3D in an interior.
+        family: one or more families to fit, as for ``fit``.
+        fix: parameters to hold, such as ``{"d1": 18}``.
+        method: as for ``fit``.
+        backend: as for ``Tracer``.
+        threads: as for ``Tracer``.
+        seed: of all that is random.
+        out: a folder to save the result to. It is checked before the work.
+        progress: called with each share of the tracing that is done; the shares sum to 1.
+        scene_options: options of ``load``, or a generator's parameters, by name or as ``set={...}``.
+    """
+    frequency, seed = None if frequency is None else hertz(frequency), whole(seed, "seed")
+    folder = None if out is None else Path(out).expanduser()
+    with inputs_guarded():
+        will_write(*(folder / name for name in EVERY_FILE) if folder else ())
+        tracer, origin = _open_tracer(scene, scene_options, backend, threads, seed)
+        study = plan_study(
+            tracer,
+            tx=given_points(tracer.scene, tx, tx_lonlat),
+            sites=sites,
+            site_kind=site_kind,
+            layout=receivers,
+            heights=rx_height,
+            spacing=spacing,
+            reach=range,
+            bin_width=bin_width,
+            distance=distance,
+            seed=seed,
+        )
+        interior, pairs = tracer.scene.interior, len(study.tx) * len(study.rx)
+        families = [family] if isinstance(family, str) else list(family or ())
+        if folder:
+            claim_folder(folder, len(study.heights), families or default_families(interior, len(study.heights)))
+
+        logging.getLogger("raylos").info("Tracing %s links on %s", f"{pairs:,}", tracer.backend)
+        rule: dict[str, Any] = {"frequency": frequency, "clearance": clearance}
+        advance = (lambda done: progress(done / pairs)) if progress else None
+        by_height = height_curves(
+            tracer, study.tx, study.rx, bins=study.edges, distance=study.distance, progress=advance, **rule
+        )
+        families = families or list(default_families(interior, len(by_height)))
+        fitting: dict[str, Any] = {"fixed": dict(fix or {}), "method": method, "seed": seed}
+        heights: dict[str, Any] = {"h_ut": sum(study.heights) / len(study.heights), "h_bs": study.site_height}
+        comparison = compare(
+            reduce(add, by_height.values()), families, interior=interior, by_height=by_height, **heights, **fitting
+        )
+
+        inputs = {"scene": origin, "interior": interior, **study.to_dict(), "receivers": receivers}
+        inputs |= {"site_kind": site_kind, **rule, "families": families, **fitting, "backend": tracer.backend}
+        result = Result(tracer, study, comparison, inputs)
+        if folder:
+            result.save(folder)
+    return result
+
+
+def _open_tracer(
+    source: Any, options: dict[str, Any], backend: str, threads: int | None, seed: int
+) -> tuple[Tracer, dict[str, Any]]:
+    """The tracer, and the record of its scene."""
+    generator = GENERATORS.get(source.lower()) if isinstance(source, str) else None
+    parameters = list(inspect.signature(generator).parameters) if generator else []
+    known = [*list(inspect.signature(run).parameters)[1:-1], "set", *(parameters or LOAD_OPTIONS)]
+    settings = dict(options.pop("set", None) or {})
+    for name in [name for name in options if name in parameters or name not in LOAD_OPTIONS]:
+        if (meant := one_of(name, "option", known)) != name:
+            raise InputError(f"unknown option {name!r}. Did you mean {meant!r}?")
+        settings[name] = options.pop(name)
+    if not isinstance(source, Scene | Tracer):
+        scene, origin = named_scene(source, options, settings, seed)
+        return Tracer(scene, backend, threads), origin
+    if unused := [*options, *settings]:
+        raise InputError(f"{unused[0]} is for making a scene, and this one is made already")
+    if isinstance(source, Scene):
+        return Tracer(source, backend, threads), scene_record(source)
+    if backend not in ("auto", source.backend) or threads is not None:
+        raise InputError("backend and threads are for making a Tracer; pass its scene to change them")
+    return source, scene_record(source.scene)
