@@ -54,10 +54,10 @@ def test_losing_a_worker_loses_no_rows_and_doubles_none(cluster, tmp_path, long_
 
 def test_workers_build_a_scene_once_and_write_what_threads_write(cluster, cli):
     def watch():
-        from raylos.campaigns.planning import realisation
+        from raylos.campaigns.planning import scenes
 
-        real, realisation.built = realisation.open_scene, []
-        realisation.open_scene = lambda *args: realisation.built.append(args) or real(*args)
+        real, scenes.built = scenes.open_scene, []
+        scenes.open_scene = lambda *args: scenes.built.append(args) or real(*args)
 
     cluster.client.run(watch)
     cli("generate", "madrid", "--out", "city.obj")
@@ -66,7 +66,7 @@ def test_workers_build_a_scene_once_and_write_what_threads_write(cluster, cli):
     cli("dataset", "c.toml", "--out", "remote", "--scheduler", address)
     cli("dataset", "c.toml", "--out", "local")
     assert contents(Path("remote")) == contents(Path("local"))
-    built = cluster.client.run(lambda: len(sys.modules["raylos.campaigns.planning.realisation"].built))
+    built = cluster.client.run(lambda: len(sys.modules["raylos.campaigns.planning.scenes"].built))
     assert list(built.values()) == [1, 1]
 
 

@@ -157,7 +157,7 @@ def test_a_missing_file_is_an_input_error(tmp_path):
 
 
 def test_the_shipped_meshes_are_what_their_commands_make(cli, tmp_path):
-    folder = Path(__file__).parents[2] / "meshes"
+    folder = Path(__file__).parents[3] / "meshes"
     commands = [
         line.split()[1:] for line in (folder / "README.md").read_text().splitlines() if line.startswith("raylos ")
     ]
