@@ -18,6 +18,7 @@ from raylos.errors import InputError
 
 PARTIAL_PREFIX = ".partial-"
 SOFTWARE = "raylos, with Matplotlib"  # in each PNG, which tells ours from a user's
+MAP_MARK = "raylos map"  # in each GeoTIFF, so that a map among a folder's tiles is not read as one of them
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 
 

@@ -1,11 +1,11 @@
 """The ground that antennas stand above: one level, or a grid of heights."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from raylos._checks import FloatArray, IntArray
+from raylos._checks import BoolArray, FloatArray, IntArray
+from raylos.grids import sample_triangles
 
 _GRID_SIDE = 768
 _STEEPEST_GROUND = 0.3  # least z of a unit normal
@@ -107,41 +107,18 @@ def fill_gaps(heights: FloatArray) -> FloatArray:
     return heights[tuple(distance_transform_edt(gaps, return_distances=False, return_indices=True))]
 
 
-def _lattice(span: FloatArray) -> tuple[FloatArray, FloatArray, Any]:
-    """x and y of a grid over ``(N, 2)`` points, and a function from heights at them to a ground."""
-    low = span.min(axis=0)
-    step = np.maximum(np.ptp(span, axis=0), 1e-3) / (_GRID_SIDE - 1)
-    x, y = (axis.ravel() for axis in np.meshgrid(*(low + step * np.arange(_GRID_SIDE)[:, None]).T))
-    return x, y, lambda heights: Ground(fill_gaps(heights.reshape(_GRID_SIDE, -1)), tuple(low), tuple(step))
-
-
 def sample_surface(triangles: FloatArray, span: FloatArray) -> Ground:
     """The lowest heights of ``(N, 3, 3)`` triangles, on a grid that holds the ``(M, 2)`` points of ``span``."""
     if np.ptp(triangles[:, :, 2]) < 1e-3:
         return Ground.level(triangles[:, :, 2].max())
-
-    import shapely
-
-    x, y, as_ground = _lattice(span)
-    normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
-    gentle = np.abs(normals[:, 2]) > _STEEPEST_GROUND * np.linalg.norm(normals, axis=1)
-    tree = shapely.STRtree(shapely.points(x, y))
-    face, point = tree.query(shapely.polygons(triangles[gentle, :, :2]), predicate="intersects")
-    if not len(face):
+    low, step = span.min(axis=0), np.maximum(np.ptp(span, axis=0), 1e-3) / (_GRID_SIDE - 1)
+    heights = sample_triangles(triangles[is_gentle(triangles)], low, step, (_GRID_SIDE, _GRID_SIDE), np.fmin)
+    if np.isnan(heights).all():
         return Ground.level(triangles[:, :, 2].min())
-    first, normal = triangles[gentle][face, 0], normals[gentle][face]
-    rise = normal[:, 0] * (x[point] - first[:, 0]) + normal[:, 1] * (y[point] - first[:, 1])
-    heights = np.full(len(x), np.nan)
-    np.fmin.at(heights, point, first[:, 2] - rise / normal[:, 2])
-    return as_ground(heights)
+    return Ground(fill_gaps(heights), tuple(low), tuple(step))
 
 
-def ground_from_feet(feet: FloatArray) -> Ground:
-    """At each place, the height of the nearest of ``(N, 3)`` points."""
-    if np.ptp(feet[:, 2]) < 1e-3:
-        return Ground.level(feet[0, 2])
-
-    from scipy.spatial import KDTree
-
-    x, y, as_ground = _lattice(feet[:, :2])
-    return as_ground(feet[KDTree(np.array(feet[:, :2])).query(np.c_[x, y])[1], 2])
+def is_gentle(triangles: FloatArray, least: float = _STEEPEST_GROUND) -> BoolArray:
+    """Whether each of ``(N, 3, 3)`` triangles could be ground, and is no wall."""
+    normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
+    return np.abs(normals[:, 2]) > least * np.linalg.norm(normals, axis=1)

@@ -8,9 +8,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from raylos._checks import FloatArray, IntArray, as_finite, as_points, as_rectangle, as_xyz, number, require_finite
+from raylos._checks import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    as_finite,
+    as_points,
+    as_rectangle,
+    as_xyz,
+    number,
+    require_finite,
+)
 from raylos.errors import InputError, warn
+from raylos.grids import Grid
 from raylos.ground import Ground, find_ground
+from raylos.objects import Objects
 
 _TALLEST_INTERIOR = 4.5
 _FAR_AWAY = 20_000.0
@@ -35,6 +47,10 @@ class Scene:
         sites: natural antenna positions, ``(N, 3)`` for each kind.
         notes: what was assumed or skipped in making the scene.
     """
+
+    # Scenes that were pickled by earlier versions lack these.
+    _objects: Objects | None = None
+    _data: Grid | None = None
 
     def __init__(
         self,
@@ -103,6 +119,13 @@ class Scene:
         """What was assumed or skipped in making the scene."""
         return self._notes
 
+    @property
+    def objects(self) -> Objects:
+        """The things that the triangles belong to, with a ``name`` and a ``kind`` for each."""
+        if self._objects is None:
+            self._objects = Objects.one(len(self._faces), "", "other")
+        return self._objects
+
     def ground_height(self, x: ArrayLike, y: ArrayLike) -> FloatArray:
         """z of the ground, or of an interior's floor, at each ``(x, y)``."""
         if self._ground is None:
@@ -157,6 +180,17 @@ class Scene:
     def __repr__(self) -> str:
         size = " x ".join(f"{side:.4g}" for side in self._bounds[1] - self._bounds[0])
         return f"<Scene: {len(self._faces):,} triangles, {size} m>"
+
+
+def annotated(scene: Scene, objects: Objects, data: Grid | None = None) -> Scene:
+    """For the maker of a scene: give it its objects, and the cells in which its file has data."""
+    scene._objects, scene._data = objects, data
+    return scene
+
+
+def has_data(scene: Scene, x: FloatArray, y: FloatArray) -> BoolArray:
+    """False in the voids of a surface model."""
+    return np.ones(np.broadcast(x, y).shape, dtype=bool) if scene._data is None else scene._data.at(x, y, True)
 
 
 def _frozen(values: ArrayLike) -> NDArray[Any]:

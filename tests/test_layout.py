@@ -12,7 +12,7 @@ import raylos
 
 ROOT = Path(raylos.__file__).parent
 BASE = {"errors", "_checks", "_files", "_version", "_views"}
-GEOMETRY = {"scene", "ground"}
+GEOMETRY = {"scene", "ground", "grids", "objects"}
 MAY_IMPORT = {
     **dict.fromkeys(BASE | {"models"}, frozenset()),
     **dict.fromkeys(GEOMETRY | {"generators", "placement", "tracing"}, GEOMETRY),

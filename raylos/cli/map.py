@@ -13,7 +13,7 @@ from raylos.cli.shared.scenes import SceneOptions, parse_points, with_scene_opti
 if TYPE_CHECKING:
     pass
 
-_PICTURES, _GEOTIFF = (".png", ".pdf", ".svg"), (".tif", ".tiff")
+_GEOTIFF = (".tif", ".tiff")
 _CELLS = 1_000_000
 
 
@@ -50,13 +50,13 @@ def draw_map(
 
     from raylos._checks import number, one_of
     from raylos.statistics.maps import los_map
-    from raylos.study.origin import describe
+    from raylos.study.origin import describe, title
     from raylos.study.plan import choose_sites, covered_area, default_range, given_points, round_up
     from raylos.tracing.tracer import Tracer
-    from raylos.writers.maps import write_geotiff, write_npz, write_picture
+    from raylos.writers.maps import PICTURES, write_geotiff, write_npz, write_picture
 
     hertz, outs = opt.parse_frequency(frequency), outs or [Path("map.png")]
-    suffixes = [one_of(path.suffix, "suffix for a map", (*_PICTURES, ".npz", *_GEOTIFF)) for path in outs]
+    suffixes = [one_of(path.suffix, "suffix for a map", (*PICTURES, ".npz", *_GEOTIFF)) for path in outs]
     will_write(*outs)
     scene, origin = source.open(name, seed)
     tracer = Tracer(scene, backend, threads)
@@ -70,7 +70,7 @@ def draw_map(
         tracer, points, quantity, spacing=spacing, height=rx_height, area=area, frequency=hertz, clearance=clearance
     )
     for path, suffix in zip(outs, suffixes, strict=True):
-        (write_picture if suffix in _PICTURES else write_geotiff if suffix in _GEOTIFF else write_npz)(found, path)
+        (write_picture if suffix in PICTURES else write_geotiff if suffix in _GEOTIFF else write_npz)(found, path)
 
     outdoor = found.values[~found.indoor]
     share = float(np.mean(outdoor == 0 if found.quantity == "shadow-depth" else outdoor > 0)) if len(outdoor) else 0.0
@@ -80,7 +80,7 @@ def draw_map(
         return print_json(record("map", inputs=inputs, shape=found.values.shape, los_share=share, files=outs))
     print_facts(
         {
-            "scene": f"{name}, {describe(scene)}",
+            "scene": title(origin) + describe(scene),
             "transmitters": "; ".join(", ".join(f"{c:.2f}" for c in point) for point in points),
             "map": f"{found.quantity} on {len(found.x)} × {len(found.y)} cells of {spacing:g} m",
             "LOS": f"{share:.1%} of the receivers",

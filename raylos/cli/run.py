@@ -51,7 +51,7 @@ def run(
     heights = [height for text in rx_height or () for height in opt.parse_numbers(text, "--rx-height")]
     with progress("Tracing", 1.0, announce=False) as advance:
         result = job.run(
-            name,
+            name[0] if len(name) == 1 else name,
             tx=parse_points(tx, "--tx"),
             tx_lonlat=parse_points(tx_lonlat, "--tx-lonlat"),
             frequency=frequency,

@@ -1,11 +1,13 @@
 """Closed shapes as ``(vertices, faces)``, wound outwards."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from raylos._checks import FloatArray, IntArray
+from raylos.objects import Objects
 
 Mesh = tuple[FloatArray, IntArray]
 
@@ -24,6 +26,26 @@ def merge(meshes: Iterable[Mesh]) -> Mesh:
         faces.append(indices + count)
         count += len(points)
     return np.concatenate(vertices), np.concatenate(faces)
+
+
+class Part(NamedTuple):
+    """A mesh whose triangles belong to objects."""
+
+    vertices: FloatArray
+    faces: IntArray
+    objects: Objects
+
+
+def named(mesh: Mesh, name: str | Sequence[str], kind: Any) -> Part:
+    """A mesh as one object; or, with several names, as that many objects with equal runs of the triangles."""
+    names = [name] if isinstance(name, str) else name
+    return Part(*mesh, Objects(np.repeat(np.arange(len(names)), len(mesh[1]) // max(len(names), 1)), names, kind))
+
+
+def join(parts: Sequence[Part]) -> Part:
+    if len(parts) == 1:
+        return parts[0]
+    return Part(*merge(part[:2] for part in parts), Objects.joined([part.objects for part in parts]))
 
 
 def copies(vertices: FloatArray, faces: IntArray) -> Mesh:

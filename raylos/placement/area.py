@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from raylos._checks import BoolArray, FloatArray, as_finite, as_rectangle, number
 from raylos.errors import InputError
-from raylos.scene import Scene
+from raylos.scene import Scene, has_data
 
 MAX_POINTS = 200_000_000
 
@@ -30,8 +30,9 @@ def scene_of(tracer: Probe) -> Scene:
 
 
 def usable(tracer: Probe, points: FloatArray) -> BoolArray:
-    """Where a receiver may stand: outdoors in a city, and anywhere in an interior."""
-    return np.ones(points.shape[:-1], dtype=bool) if tracer.scene.interior else ~tracer.indoor(points)
+    """Where a receiver may stand: where there is data, and in a city outdoors."""
+    known = has_data(tracer.scene, points[..., 0], points[..., 1])
+    return known if tracer.scene.interior else known & ~tracer.indoor(points)
 
 
 def limit_points(count: float, remedy: str) -> None:

@@ -17,6 +17,7 @@ from raylos.placement.receivers import section
 from raylos.statistics.maps import LosMap
 
 LOS_COLOUR, SHADOW_COLOUR, BUILDING_COLOUR = "#F5B836", "#E3EAF2", "#565D69"
+NO_DATA_COLOUR = "white"
 
 _BELOW_THE_LABELS = 0.42  # inches
 _LABELS = {
@@ -26,9 +27,9 @@ _LABELS = {
 }
 
 
-def map_size(found: LosMap) -> tuple[float, float]:
-    """Inches for a figure that shows the map at true proportions."""
-    ratio, bar = len(found.y) / len(found.x), 0.0 if found.quantity == "los" else 0.8
+def map_size(shape: tuple[int, ...], with_bar: bool) -> tuple[float, float]:
+    """Inches for a figure that shows so many rows and columns at true proportions."""
+    ratio, bar = shape[0] / shape[1], 0.8 * with_bar
     if ratio <= 0.25:
         return 11.0, 10.2 * ratio + 1.2 + bar
     return max(4.5, min(6.2, 7.5 / ratio) + 0.9) + bar, min(6.2 * ratio, 7.5) + 0.9
@@ -82,10 +83,6 @@ def plot_map(axes: Any, found: LosMap) -> Any:
     else:
         keys.append(Patch(color=BUILDING_COLOUR, label="Building"))
     keys += axes.plot(*found.tx[:, :2].T, "^", color="#C1121F", markeredgecolor="white", markersize=9, label="TX")
-    axes.set(xlim=extent[:2], ylim=extent[2:], xlabel="x (m)", ylabel="y (m)")
-    axes.ticklabel_format(useOffset=False, style="plain")
-    axes.tick_params(labelsize=8)
-    axes.locator_params(axis="x", nbins=4)
     axes.legend(
         handles=keys,
         title=f"RX at {found.height:g} m",
@@ -98,6 +95,15 @@ def plot_map(axes: Any, found: LosMap) -> Any:
         fontsize=8,
         columnspacing=1,
     )
+    return frame_plan(axes, extent)
+
+
+def frame_plan(axes: Any, extent: tuple[float, ...]) -> Any:
+    """The limits, labels and scale of a plan."""
+    axes.set(xlim=extent[:2], ylim=extent[2:], xlabel="x (m)", ylabel="y (m)")
+    axes.ticklabel_format(useOffset=False, style="plain")
+    axes.tick_params(labelsize=8)
+    axes.locator_params(axis="x", nbins=4)
     _scale_bar(axes, extent[1] - extent[0])
     return axes
 

@@ -1,16 +1,18 @@
-"""Files in, scenes and tables out. One format a file."""
+"""Files in, scenes and tables out: ``load``, and what all formats share.
 
-import importlib.util
+A reader turns a file into layers in the file's own coordinates, and ``assembly`` makes one scene of them all.
+"""
+
 import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from raylos._checks import one_of
 from raylos.errors import InputError, warn
 from raylos.readers import in_memory
 from raylos.readers.formats import read_file
-from raylos.readers.options import Options
+from raylos.readers.inputs import expand
+from raylos.readers.options import EmptyError, Options, naming
 from raylos.scene import Scene
 
 
@@ -26,15 +28,18 @@ def load(
     height: str | None = None,
     height_unit: str | float | None = None,
     default_height: float | None = None,
-    terrain: str | os.PathLike[str] | None = None,
+    terrain: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None = None,
     surface: str | None = None,
     layer: str | None = None,
+    band: int | str | None = None,
+    terrain_unit: str | float | None = None,
 ) -> Scene:
     """Read a scene into metres with z up. ``scene.notes`` lists what was assumed or skipped.
 
     Args:
         path: a file, or ``"sionna:munich"`` for a scene of the installed ``sionna-rt``; or a
-            ``trimesh.Trimesh``, a ``trimesh.Scene`` or a ``GeoDataFrame``.
+            ``trimesh.Trimesh``, a ``trimesh.Scene`` or a ``GeoDataFrame``. A list of them, a folder, or a
+            pattern such as ``"tiles/*.gml"`` makes one scene.
         up: the file's vertical axis, such as ``"y"`` or ``"-z"``. By default the one that
             the file declares, else z.
         unit: the file's unit of length, by name or in metres. By default the one that the
@@ -47,39 +52,43 @@ def load(
         height: the field that holds the footprints' heights. By default it is found by its usual names.
         height_unit: the unit of heights, such as ``"ft"``.
         default_height: metres for buildings that have no height; by default 10, with a warning.
-        terrain: a GeoTIFF of the ground, for buildings and antennas to stand on.
-        surface: whether a GeoTIFF's heights are ``"absolute"`` or ``"above-ground"``. By default its values decide.
+        terrain: a raster of the ground (DTM), or several as for ``path``, for buildings and antennas to stand on.
+        surface: whether a raster's heights are ``"absolute"`` or ``"above-ground"``. By default its values decide.
         layer: the layer of a GeoPackage, or the file in a zip.
+        band: the band of a raster that holds the heights, by its name or its number from 1.
+        terrain_unit: the unit of the terrain's heights, if it differs from ``height_unit``.
     """
-    is_file = isinstance(path, str | os.PathLike)
-    file = locate(path) if is_file else Path(f"the {type(path).__name__}")
-    options = Options(
-        up, unit, crs, interior, ground, crop, height, height_unit, default_height, terrain, surface, layer
-    )
-    try:
-        scene = read_file(file, options) if is_file else in_memory.read(path, options)
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from None
-    except OSError as error:
-        raise InputError(f"{file}: cannot read {error.filename or 'it'}: {error.strerror or error}") from None
-    except (MemoryError, Warning):
-        raise
-    except Exception as error:  # parsers fail on damaged files in every possible way
-        raise InputError(f"{file}: the file is damaged or truncated ({type(error).__name__}: {error})") from error
-    for message in options.warnings:
-        warn(f"{file.name}: {message}")
+    given = {name: value for name, value in locals().items() if name != "path"}
+    from raylos.readers.assembly import assemble
+
+    sources, options = expand(path), Options(**given)
+    names = [str(each) if isinstance(each, Path) else f"the {type(each).__name__}" for each in sources]
+    title = names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1:,} more"
+    report = options.report
+    report.several = len(sources) > 1
+    with report.scratch:
+        layers = [layer for source, name in zip(sources, names, strict=True) for layer in _read(source, name, options)]
+        with naming(f"{title}:"):
+            if not layers:
+                raise InputError("nothing is left to build" + (" in the crop" if crop is not None else ""))
+            options.refuse_unused()
+            scene = assemble(layers, options)
+    alarms = [text for text, what in zip(report.skips(), report.skipped, strict=True) if what in report.alarming]
+    for message in (*report.warnings, *alarms):
+        warn(f"{Path(title).name}: {message}")
     return scene
 
 
-def locate(path: str | os.PathLike[str]) -> Path:
-    """The file that a path or a ``sionna:`` name stands for."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path must be the name of a file; got {type(path).__name__}")
-    if not str(path).startswith("sionna:"):
-        return Path(path).expanduser()
-    spec = importlib.util.find_spec("sionna")  # found, not imported: importing it would start Mitsuba
-    folders = (spec.submodule_search_locations or []) if spec else []
-    scenes = {file.stem: file for folder in folders for file in sorted(Path(folder).glob("rt/scenes/*/*.xml"))}
-    if not scenes:
-        raise InputError(f"{path} needs Sionna's scenes: pip install --no-deps sionna-rt")
-    return scenes[one_of(str(path).removeprefix("sionna:"), "Sionna scene", scenes)]
+def _read(source: Any, name: str, options: Options) -> list[Any]:
+    try:
+        with naming(f"{name}:"):
+            return read_file(source, options) if isinstance(source, Path) else in_memory.read(source, options)
+    except EmptyError:
+        if not options.report.several:
+            raise
+        options.skip(
+            1, "files with nothing to build" + " in the crop" * (options.crop is not None), warn=options.crop is None
+        )
+        return []
+    except OSError as error:
+        raise InputError(f"{name}: cannot read {error.filename or 'it'}: {error.strerror or error}") from None

@@ -38,12 +38,18 @@ def limit_triangles(count: float) -> None:
         raise InputError(f"the scene would have {count:.3g} triangles; the limit is {MAX_TRIANGLES:,}")
 
 
-def decode(data: bytes) -> tuple[str, bool]:
-    """Text from UTF-8, UTF-16 or UTF-32, else from Windows-1252; and whether it was that guess."""
+def encoding_of(data: bytes) -> str:
+    """Of text that starts so: UTF-8, UTF-16 or UTF-32."""
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8-sig")
     head = data[:200]
     if encoding == "utf-8-sig" and head.count(0) > len(head) // 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return encoding
+
+
+def decode(data: bytes) -> tuple[str, bool]:
+    """Text from UTF-8, UTF-16 or UTF-32, else from Windows-1252; and whether it was that guess."""
+    encoding = encoding_of(data)
     try:
         return data.decode(encoding), False
     except UnicodeDecodeError as error:
@@ -52,19 +58,29 @@ def decode(data: bytes) -> tuple[str, bool]:
         return data.decode("cp1252", errors="replace"), True
 
 
-def gis_module(name: str) -> Any:
+def head_of(path: Path, size: int = 4096) -> bytes:
+    with path.open("rb") as stream:
+        return stream.read(size)
+
+
+def head_text(path: Path) -> str:
+    head = head_of(path, 1 << 16)
+    return head.decode(encoding_of(head), errors="replace").lstrip("\ufeff\x1e \t\r\n")
+
+
+def gis_module(name: str, extra: str = "gis") -> Any:
     try:
         return importlib.import_module(name)
     except ImportError:
         raise InputError(
-            f'this format needs {name}: install raylos with the extra `gis`, as in pip install ".[gis]"'
+            f'this format needs {name}: install raylos with the extra `{extra}`, as in pip install ".[{extra}]"'
         ) from None
 
 
 def neighbour(path: Path, name: str) -> Path:
     """The local file that ``path`` refers to as ``name``; never a network address."""
     name = name.replace("\\", "/")
-    if "://" in name or name.startswith("//"):
+    if "://" in name or name.startswith(("//", "/vsi")):
         raise InputError(f"it refers to the network address {name!r}; raylos reads only local files")
     file = path.parent / name
     try:

@@ -7,7 +7,6 @@ import numpy as np
 
 from raylos.errors import InputError
 from raylos.readers.options import Options
-from raylos.scene import Scene
 
 
 def _is(value: Any, package: str, *kinds: str) -> bool:
@@ -15,7 +14,7 @@ def _is(value: Any, package: str, *kinds: str) -> bool:
     return package in sys.modules and isinstance(value, tuple(getattr(sys.modules[package], kind) for kind in kinds))
 
 
-def read(source: Any, options: Options) -> Scene:
+def read(source: Any, options: Options) -> list[Any]:
     if _is(source, "trimesh", "Trimesh", "Scene"):
         return _of_trimesh(source, options)
     if _is(source, "geopandas", "GeoDataFrame", "GeoSeries"):
@@ -23,31 +22,29 @@ def read(source: Any, options: Options) -> Scene:
     raise InputError("path must be the name of a file, a trimesh.Trimesh or trimesh.Scene, or a GeoDataFrame")
 
 
-def _of_trimesh(source: Any, options: Options) -> Scene:
-    from raylos.generators.solids import merge
-    from raylos.readers.meshes.assembly import mesh_scene, transformed
+def _of_trimesh(source: Any, options: Options) -> list[Any]:
+    from raylos.readers.meshes.mesh_layer import listed, mesh_layers, transformed
     from raylos.readers.units import metres_per
 
-    placed = [(np.eye(4), source)]
+    placed = [(source.metadata.get("name"), np.eye(4), source)]
     if hasattr(source, "graph"):
-        nodes = (source.graph[node] for node in source.graph.nodes_geometry)
-        placed = [(matrix, source.geometry[name]) for matrix, name in nodes]
+        graph = source.graph
+        placed = [(node, graph[node][0], source.geometry[graph[node][1]]) for node in graph.nodes_geometry]
     meshes = [
-        transformed((np.asarray(part.vertices, dtype=float), np.asarray(part.faces, dtype=np.int64)), matrix)
-        for matrix, part in placed
+        (transformed((np.asarray(part.vertices, float), np.asarray(part.faces, np.int64)), matrix), name, None)
+        for name, matrix, part in placed
         if hasattr(part, "faces")
     ]
-    if len(meshes) < len(placed):
-        options.notes.append(f"skipped {len(placed) - len(meshes)} sets of points or lines")
+    options.skip(len(placed) - len(meshes), "sets of points or lines")
     unit = None
     if source.units and options.unit is None:
         factor, _, name = str(source.units).rpartition("*")  # as in "0.0254 * meters"
         unit = float(factor or 1) * metres_per(name, "unit of the mesh")
-    return mesh_scene(merge(meshes), options, unit=unit)
+    return mesh_layers(listed(meshes), options, unit=unit)
 
 
-def _of_frame(frame: Any, options: Options) -> Scene:
-    from raylos.readers.buildings.footprints import OPTIONS, footprint_scene
+def _of_frame(frame: Any, options: Options) -> list[Any]:
+    from raylos.readers.buildings.footprints import OPTIONS, vector_layers
 
     options.allow("a GeoDataFrame", *OPTIONS)
     fields = {
@@ -55,4 +52,6 @@ def _of_frame(frame: Any, options: Options) -> Scene:
         for name, column in frame.items()
         if str(column.dtype) != "geometry"
     }
-    return footprint_scene(np.array(frame.geometry.values, dtype=object), fields, frame.crs, options)
+    return vector_layers(
+        np.array(frame.geometry.values, dtype=object), {"fid": frame.index.tolist()} | fields, frame.crs, options
+    )

@@ -1,17 +1,18 @@
-"""JSON files, which hold GeoJSON or CityJSON."""
+"""JSON files, which hold GeoJSON, Esri JSON, Overpass JSON, CityJSON or a CityJSON sequence."""
 
 import contextlib
 import gc
 import json
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from raylos.errors import InputError
-from raylos.readers.buildings import cityjson, geojson
-from raylos.readers.files import decode
+from raylos.readers.buildings import esri, geojson, osm
+from raylos.readers.buildings.models import cityjson
+from raylos.readers.files import decode, encoding_of, head_of, head_text
 from raylos.readers.options import Options
-from raylos.scene import Scene
 
 MAX_JSON_BYTES = 2 * 2**30
 
@@ -29,39 +30,66 @@ def _no_collection() -> Iterator[None]:
         gc.enable()
 
 
-def _parse(path: Path) -> Any:
-    if path.stat().st_size > MAX_JSON_BYTES:
-        raise InputError(
-            f"JSON is read whole, and the limit is {MAX_JSON_BYTES // 2**30} GiB; convert it to GeoPackage"
-        )
-    text = decode(path.read_bytes())[0].replace("\x1e", "").rstrip("\x1a\0")
+def _loads(text: str, first_line: int = 1) -> Any:
     try:
-        try:
-            return json.loads(text)
-        except json.JSONDecodeError as error:
-            if error.msg != "Extra data":
-                raise
-            with contextlib.suppress(json.JSONDecodeError):  # one feature a line
-                return [json.loads(line) for line in text.split("\n") if line.strip()]
-            raise
+        return json.loads(text)
     except json.JSONDecodeError as error:
-        raise InputError(
-            f"the JSON is damaged or truncated at line {error.lineno}, column {error.colno}: {error.msg}"
-        ) from None
+        if error.msg == "Extra data" and "\n" in text.strip():  # one feature a line
+            with contextlib.suppress(InputError):
+                return [_loads(line) for line in text.split("\n") if line.strip()]
+        place = f"line {first_line - 1 + error.lineno}, column {error.colno}"
+        raise InputError(f"the JSON is damaged or truncated at {place}: {error.msg}") from None
     except RecursionError:
         raise InputError("the JSON nests deeper than the limit, which is hundreds of levels") from None
 
 
-def read(path: Path, options: Options) -> Scene:
+def _clean(text: str) -> str:
+    return text.replace("\x1e", "").rstrip("\x1a\0")
+
+
+def _lines(path: Path) -> Iterator[Any]:
+    with path.open(encoding=encoding_of(head_of(path)), errors="replace") as stream:
+        for number, line in enumerate(iter(lambda: stream.readline(MAX_JSON_BYTES), ""), 1):
+            if line := _clean(line).strip():
+                yield _loads(line, number)
+
+
+def _is_sequence(path: Path) -> bool:
+    """Whether the first line is a whole CityJSON object, and more follows."""
+    first, _, rest = head_text(path).replace("\r", "\n").partition("\n")
+    if not rest and path.suffix.lower() == ".jsonl":  # the first line is longer than the head
+        return bool(re.search(r'"type"\s*:\s*"CityJSON"', first))
+    return bool(
+        rest.strip()
+        and re.search(r'"type"\s*:\s*"CityJSON"', first)
+        and first.rstrip().endswith("}")
+        and first.count("{") == first.count("}")
+    )
+
+
+def read(path: Path, options: Options) -> list[Any]:
     with _no_collection():
-        document = _parse(path)
+        if _is_sequence(path):
+            return cityjson.read(_lines(path), options)
+        if path.stat().st_size > MAX_JSON_BYTES:
+            raise InputError(
+                f"JSON is read whole, and the limit is {MAX_JSON_BYTES // 2**30} GiB; convert it to GeoPackage"
+            )
+        document = _loads(_clean(decode(path.read_bytes())[0]))
         if isinstance(document, list):
             if document and isinstance(document[0], dict) and document[0].get("type") == "CityJSON":
-                raise InputError("it is a CityJSON sequence; collect it into one CityJSON file")
+                return cityjson.read(iter(document), options)
             document = {"type": "FeatureCollection", "features": document}
-        kind = document.get("type") if isinstance(document, dict) else None
+        if not isinstance(document, dict):
+            raise InputError("it is neither GeoJSON nor CityJSON, but a lone value")
+        if (kind := document.get("type")) in geojson.TYPES:
+            return geojson.read(document, options)
         if kind == "CityJSON":
-            return cityjson.read(document, options)
-        if kind not in geojson.TYPES:
-            raise InputError(f"it is neither GeoJSON nor CityJSON: its type is {kind!r}")
-        return geojson.read(document, options)
+            return cityjson.read(iter([document]), options)
+        if kind is None and "elements" in document:
+            return osm.read_overpass(document, options)
+        if kind is None and "features" in document:
+            return esri.read(document, options)
+        if kind == "CityJSONFeature":
+            raise InputError("it is a CityJSON feature without the first line of its sequence, which holds the scale")
+        raise InputError(f"it is neither GeoJSON nor CityJSON, nor Esri's or Overpass's JSON: its type is {kind!r}")

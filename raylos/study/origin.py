@@ -2,16 +2,16 @@
 
 import hashlib
 import inspect
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from raylos._checks import one_of
-from raylos._files import file_hash, will_read
+from raylos._files import will_read
 from raylos.errors import InputError
 from raylos.generators import GENERATORS, generator_arguments
-from raylos.readers import load, locate
+from raylos.readers import load
+from raylos.readers.inputs import expand, is_path, source_hash
 from raylos.scene import Scene
 
 LOAD_OPTIONS = list(inspect.signature(load).parameters)[1:]
@@ -31,6 +31,7 @@ def scene_record(scene: Scene) -> dict[str, Any]:
 def open_scene(description: Mapping[str, Any], seed: int) -> tuple[Scene, dict[str, Any]]:
     """``description`` names a ``generator`` or a ``file``; its other keys go to that generator or to ``load``."""
     options = dict(description)
+    origin: dict[str, Any]
     if "generator" in options:
         name = one_of(options.pop("generator"), "generator", GENERATORS)
         options = generator_arguments(name, options, seed)
@@ -38,34 +39,40 @@ def open_scene(description: Mapping[str, Any], seed: int) -> tuple[Scene, dict[s
     else:
         source = options.pop("file")
         options = {one_of(key, "option for a file", LOAD_OPTIONS): value for key, value in options.items()}
-        files = {
-            key: locate(file) for key, file in (("", source), ("terrain_", options.get("terrain", 0))) if _is_path(file)
-        }
-        will_read(*files.values())
-        scene, origin = load(source, **options), {"file": str(source)} if _is_path(source) else {}
-        origin |= {f"{key}sha256": file_hash(file) for key, file in files.items()}
+        named = {"": source, "terrain_": options.get("terrain")}
+        files = {key: expand(each) for key, each in named.items() if each is not None}
+        files = {key: paths for key, paths in files.items() if all(map(is_path, paths))}
+        will_read(*(path for paths in files.values() for path in paths))
+        scene, origin = load(source, **options), {}
+        if "" in files:
+            origin["file"] = str(source) if is_path(source) else list(map(str, source))
+        origin |= {f"{key}sha256": source_hash(paths) for key, paths in files.items()}
     return scene, origin | {"options": options} | scene_record(scene)
-
-
-def _is_path(source: Any) -> bool:
-    return isinstance(source, str | os.PathLike)
 
 
 def named_scene(
     name: Any, reading: Mapping[str, Any], settings: Mapping[str, Any], seed: int
 ) -> tuple[Scene, dict[str, Any]]:
     """A generator's scene with its ``settings``, or whatever ``load`` takes with the options in ``reading``."""
+    if isinstance(name, list) and len(name) == 1:
+        name = name[0]
     if isinstance(name, str) and name.lower() in GENERATORS:
         if reading:
             option = next(iter(reading)).replace("_", "-")
             raise InputError(f"--{option} is for files; {name} is generated and takes --set")
         return open_scene({"generator": name, **settings}, seed)
     if settings:
-        raise InputError("--set is for generated scenes" + (f"; {name} is a file" if _is_path(name) else ""))
-    if isinstance(name, str) and not Path(name).suffix and not Path(name).exists() and ":" not in name:
+        raise InputError("--set is for generated scenes" + (f"; {name} is a file" if is_path(name) else ""))
+    if isinstance(name, str) and not Path(name).suffix and not Path(name).exists() and not set(":*?[") & set(name):
         *others, last = GENERATORS
         raise InputError(f"{name}: no such file, and the generated scenes are {', '.join(others)} and {last}")
     return open_scene({"file": name, **reading}, seed)
+
+
+def title(origin: Mapping[str, Any]) -> str:
+    """What the user called the scene, and a comma; empty for one that was given in memory."""
+    name = origin.get("file") or origin.get("generator") or ""
+    return f"{name[0]} and {len(name) - 1:,} more, " if isinstance(name, list) else name and f"{name}, "
 
 
 def describe(scene: Scene) -> str:

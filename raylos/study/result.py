@@ -15,7 +15,7 @@ from raylos.statistics.comparison import HEIGHT_FAMILY, Comparison
 from raylos.statistics.curve import LosCurve
 from raylos.statistics.fit_table import ALIGN, HEADER, FitTable, comparison_rows, footnotes
 from raylos.statistics.maps import LosMap, los_map
-from raylos.study.origin import describe
+from raylos.study.origin import describe, title
 from raylos.study.plan import Study
 from raylos.tracing.tracer import Tracer
 from raylos.writers.curves import draw_fits, write_curves
@@ -90,9 +90,8 @@ class Result:
 
     def _facts(self) -> dict[str, str]:
         origin, hertz = self._inputs["scene"], self._inputs["frequency"]
-        name = origin.get("file") or origin.get("generator")
         zone = hertz and f"{self._inputs['clearance']:g} of the first Fresnel zone at {hertz / 1e9:g} GHz"
-        facts = {"scene": (f"{name}, " if name else "") + describe(self.tracer.scene), **self._study.choices}
+        facts = {"scene": title(origin) + describe(self.tracer.scene), **self._study.choices}
         facts["LOS rule"] = f"{zone or 'plain'}, on {self.tracer.backend}"
         return {name[0].upper() + name[1:]: value for name, value in facts.items()}
 

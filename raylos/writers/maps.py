@@ -4,10 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
-from raylos._files import whole_file, write_arrays
+from raylos._files import MAP_MARK, whole_file, write_arrays
 from raylos.errors import warn
 from raylos.readers.files import gis_module
+from raylos.scene import Scene
+from raylos.statistics.census import height_plan
 from raylos.statistics.maps import LosMap
+
+PICTURES = (".png", ".pdf", ".svg")
 
 
 def write_npz(found: LosMap, path: Path) -> None:
@@ -26,8 +30,9 @@ def write_geotiff(found: LosMap, path: Path) -> None:
     profile["transform"] = rasterio.Affine(cell, 0, found.x[0] - cell / 2, 0, -cell, found.y[-1] + cell / 2)
     with rasterio.MemoryFile() as memory, whole_file(path) as partial:
         with memory.open(**profile) as dataset:
-            dataset.write(found.values[::-1].astype(np.float32), 1)
+            dataset.update_tags(TIFFTAG_SOFTWARE=MAP_MARK)
             dataset.set_band_description(1, found.quantity)
+            dataset.write(found.values[::-1].astype(np.float32), 1)
         partial.write_bytes(memory.read())
 
 
@@ -35,6 +40,17 @@ def write_picture(found: LosMap, path: Path) -> None:
     from raylos.plots.figure import new_figure, save
     from raylos.plots.maps import map_size, plot_map
 
-    figure, axes = new_figure(size=map_size(found))
+    figure, axes = new_figure(size=map_size(found.values.shape, found.quantity != "los"))
     plot_map(axes, found)
+    save(figure, path, dpi=250)
+
+
+def write_plan(scene: Scene, path: Path) -> None:
+    from raylos.plots.figure import new_figure, save
+    from raylos.plots.maps import map_size
+    from raylos.plots.plans import plot_plan
+
+    heights = height_plan(scene)
+    figure, axes = new_figure(size=map_size(heights.values.shape, True))
+    plot_plan(axes, heights)
     save(figure, path, dpi=250)

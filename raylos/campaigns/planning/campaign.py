@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from raylos._checks import FloatArray
-from raylos._files import file_hash
 from raylos._version import __version__
 from raylos.campaigns.planning.scenes import open_tracer, place_transmitters
-from raylos.campaigns.planning.spec import Spec, naming
-from raylos.readers import locate
+from raylos.campaigns.planning.spec import Spec
 from raylos.readers.files import check_file
+from raylos.readers.inputs import expand, source_hash
+from raylos.readers.options import naming
 from raylos.study.origin import open_scene
 from raylos.study.plan import default_bins, default_distance, default_heights, default_range, default_spacing
 
@@ -56,10 +56,10 @@ def plan_campaign(spec: Spec, backend: str, own_backend: str, threads: int | Non
     """
     inputs = {}
     for file in spec.scene.files:
-        path = locate(spec.path(file))
-        with naming(f"{path}:"):
-            check_file(path)
-        inputs[file] = file_hash(path)
+        for path in (paths := expand(spec.path(file))):
+            with naming(f"{path}:"):
+                check_file(path)
+        inputs[file] = source_hash(paths)
     if not inputs:
         for varied in spec.scene.extremes():
             with naming("in [scene],"):

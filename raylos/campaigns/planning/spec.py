@@ -1,11 +1,10 @@
 """Reading and checking a campaign's specification."""
 
-import contextlib
 import json
 import os
 import tomllib
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,8 +16,9 @@ from raylos.models import pathloss
 from raylos.models.families import FAMILIES
 from raylos.placement.area import as_heights
 from raylos.placement.transmitters import KINDS
-from raylos.readers import locate
 from raylos.readers.files import check_file, decode
+from raylos.readers.inputs import locate
+from raylos.readers.options import naming
 from raylos.statistics.comparison import HEIGHT_FAMILY
 from raylos.study.plan import LAYOUTS
 from raylos.writers.meshes import MESH_KINDS
@@ -139,15 +139,6 @@ def read_spec(source: Source) -> Spec:
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise InputError(f"this is not valid TOML: {error}") from None
         return _checked(document, path.resolve().parent)
-
-
-@contextlib.contextmanager
-def naming(place: str) -> Iterator[None]:
-    """Put ``place`` before the message of an ``InputError``."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place} {error}") from None
 
 
 def _plain(value: Any) -> Any:

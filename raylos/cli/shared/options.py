@@ -17,10 +17,8 @@ def _needs_stdout(wanted: bool) -> bool:
     return wanted
 
 
-SceneName = Annotated[
-    str,
-    typer.Argument(metavar="SCENE", help="A file, sionna:NAME, or manhattan, madrid or carriage.", show_default=False),
-]
+SCENE_HELP = "Files, a folder or a pattern; sionna:NAME; or manhattan, madrid or carriage."
+SceneName = Annotated[list[str], typer.Argument(metavar="SCENE...", help=SCENE_HELP, show_default=False)]
 Json = Annotated[bool, typer.Option("--json", callback=_needs_stdout, help="Print one JSON document instead.")]
 Seed = Annotated[int, typer.Option(min=0, help="Seed of all that is random.")]
 Frequency = Annotated[

@@ -45,11 +45,15 @@ class SceneOptions:
     default_height: Annotated[
         float | None, typer.Option(metavar="H", help="Metres for buildings with no height; by default 10.")
     ] = None
-    terrain: Annotated[str | None, typer.Option(metavar="FILE", help="A GeoTIFF of the ground.")] = None
+    terrain: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A raster of the ground, or a folder or pattern of them.")
+    ] = None
     surface: Annotated[
-        str | None, typer.Option(metavar="KIND", help="A GeoTIFF's heights: absolute or above-ground.")
+        str | None, typer.Option(metavar="KIND", help="A raster's heights: absolute or above-ground.")
     ] = None
     layer: Annotated[str | None, typer.Option(metavar="NAME", help="The layer of a GeoPackage or zip.")] = None
+    band: Annotated[str | None, typer.Option(metavar="NAME|N", help="The raster's band of heights.")] = None
+    terrain_unit: Annotated[str | None, typer.Option(metavar="NAME", help="The unit of the terrain's heights.")] = None
 
     def reading(self) -> dict[str, Any]:
         """Those that were given, as ``load`` takes them."""
@@ -60,7 +64,7 @@ class SceneOptions:
         """As ``raylos.run`` takes them."""
         return self.reading() | {"set": parse_settings(self.settings, "--set")}
 
-    def open(self, name: str, seed: int) -> tuple["Scene", dict[str, Any]]:
+    def open(self, name: str | list[str], seed: int) -> tuple["Scene", dict[str, Any]]:
         """The scene, and a record from which it can be made again."""
         from raylos.study.origin import named_scene
 

@@ -1,1 +1,1 @@
-"""Footprints and city models, one format a file, and the rules that raise them into buildings."""
+"""Footprints, one format a file, and the rules that raise them into buildings. City models are in ``models/``."""

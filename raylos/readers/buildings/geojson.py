@@ -1,6 +1,6 @@
 """GeoJSON footprints."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 from typing import Any
 
@@ -9,45 +9,54 @@ import shapely
 
 from raylos._checks import MAX_COORDINATE, FloatArray
 from raylos.errors import InputError
-from raylos.readers.buildings.footprints import OPTIONS, footprint_scene, limit_footprints
-from raylos.readers.buildings.heights import Columns
+from raylos.readers.buildings.fields import Columns
+from raylos.readers.buildings.footprints import OPTIONS, limit_footprints, vector_layers
 from raylos.readers.options import Options
-from raylos.scene import Scene
 
 TYPES = ("FeatureCollection", "Feature", "Polygon", "MultiPolygon", "GeometryCollection")
 
 
-def read(document: dict[str, Any], options: Options) -> Scene:
+def read(document: dict[str, Any], options: Options) -> list[Any]:
     options.allow("GeoJSON", *OPTIONS)
     if document["type"] == "FeatureCollection":
         features = document.pop("features", None) or []
     else:
         features = [document if document["type"] == "Feature" else {"geometry": document}]
     limit_footprints(len(features))
+    shapes = polygon_shapes(features, lambda feature: _polygons(feature.get("geometry")), "a GeoJSON feature")
+    properties = [feature.get("properties") or {} for feature in features]
+    for feature, fields in zip(features, properties, strict=True):
+        if "id" in feature and isinstance(fields, dict):
+            fields.setdefault("id", feature["id"])
+    del features
+    crs = _declared_crs(document, options.crs is not None)
+    return vector_layers(shapes, Columns(properties), crs, options, order="degrees")
+
+
+def polygon_shapes(features: Sequence[Any], polygons_of: Callable[[Any], Iterable[Any]], what: str) -> Any:
+    """A shapely geometry, or None, for each feature. A polygon is a list of rings, which are lists of positions."""
     rings: list[list[Any]] = []
     polygon_of_ring: list[int] = []
     owners: list[int] = []
     for index, feature in enumerate(features):
         try:
-            for polygon in _polygons(feature.get("geometry")):
+            for polygon in polygons_of(feature):
                 if polygon and len(polygon[0]) >= 3:
-                    whole = [ring for ring in polygon if len(ring) >= 3]
+                    whole = polygon if len(polygon) == 1 else [ring for ring in polygon if len(ring) >= 3]
                     rings += whole
                     polygon_of_ring += [len(owners)] * len(whole)
                     owners.append(index)
-        except (TypeError, KeyError, AttributeError):
-            raise InputError(f"feature {index} is not a GeoJSON feature with a geometry") from None
+        except (TypeError, LookupError, AttributeError, ValueError):
+            raise InputError(f"feature {index} is not {what} with a geometry") from None
     shapes = np.full(len(features), None)
     if rings:
         ring_of_point = np.repeat(np.arange(len(rings)), [len(ring) for ring in rings])
-        xy = _positions(rings, np.array(owners)[polygon_of_ring])
-        polygons = shapely.polygons(shapely.linearrings(xy, indices=ring_of_point), indices=polygon_of_ring)
-        shapely.multipolygons(polygons, indices=owners, out=shapes)
-    properties = [feature.get("properties") or {} for feature in features]
-    del features, rings
-    return footprint_scene(
-        shapes, Columns(properties), _declared_crs(document, options.crs is not None), options, degrees_by_rule=True
-    )
+        points = _positions(rings, np.array(owners)[polygon_of_ring])
+        polygons = shapely.polygons(shapely.linearrings(points, indices=ring_of_point), indices=polygon_of_ring)
+        alone = np.bincount(owners)[owners] == 1
+        shapes[np.array(owners)[alone]] = polygons[alone]
+        shapely.multipolygons(polygons[~alone], indices=np.array(owners)[~alone], out=shapes)
+    return shapes
 
 
 def _polygons(geometry: Any) -> Iterator[Any]:
@@ -62,14 +71,20 @@ def _polygons(geometry: Any) -> Iterator[Any]:
 
 
 def _positions(rings: list[list[Any]], feature_of_ring: Any) -> FloatArray:
-    """x and y of every point; a third number is ignored."""
+    """x and y of every point; and z, as NaN where it is missing, if any has one."""
 
     def convert(some: list[list[Any]]) -> FloatArray | None:
         try:
-            xy = np.fromiter(chain.from_iterable((p[0], p[1]) for ring in some for p in ring), float)
+            points = list(chain.from_iterable(some))
+            sizes = set(map(len, points))
+            if min(sizes) < 2 or set(map(type, points)) - {list, tuple}:
+                return None
+            if sizes not in ({2}, {3}):
+                points, sizes = [(*point, np.nan)[:3] for point in points], {3}
+            xy = np.fromiter(chain.from_iterable(points), float).reshape(-1, max(sizes))
         except (TypeError, ValueError, LookupError, OverflowError):
             return None
-        return xy.reshape(-1, 2) if (np.abs(xy) <= MAX_COORDINATE).all() else None
+        return xy if (np.abs(xy[:, :2]) <= MAX_COORDINATE).all() else None
 
     if (xy := convert(rings)) is None:
         bad = next(index for index, ring in enumerate(rings) if convert([ring]) is None)

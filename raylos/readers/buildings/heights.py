@@ -2,63 +2,25 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import chain
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from raylos._checks import BoolArray, FloatArray, number
 from raylos.errors import InputError
+from raylos.readers.buildings.fields import NAMES, Fields, key_of, meaning_key
 from raylos.readers.options import Options
-from raylos.readers.units import METRES_PER_UNIT, metres_per
-
-Fields = Mapping[str, Sequence[Any]]
+from raylos.readers.units import METRES_PER_UNIT, assume_metres, stated_height_unit
 
 STOREY = 3.0
 DEFAULT_HEIGHT = 10.0
 _CANOPY_HEIGHT, _CANOPY_THICKNESS = 4.0, 0.3
 _TALLEST = 1000.0
 
-_HEIGHT_NAMES = (
-    "height buildingheight bldgheight bldheight bldghgt heightroof measuredheight renderheight heightm heightft "
-    "heightfeet "
-    "estheight maxheight relhmax hauteur hoehe höhe altura altezza hoogte hgt h"
-)
-_LEVEL_NAMES = "buildinglevels levels numfloors floors storeys stories numstories nbetages"
-_BASE_NAMES = "minheight buildingminheight renderminheight"
-_BASE_LEVEL_NAMES = "buildingminlevel minlevel minfloor"
-
 _DIGITS = r"(\d+(?:[.,]\d*)?|[.,]\d+)"
 _FEET_AND_INCHES = re.compile(rf"{_DIGITS}\s*(?:'|′|’|ft|feet)\s*(?:{_DIGITS}\s*(?:\"|″|”|''|in)?)?")
 _WITH_UNIT = re.compile(rf"(?:~|ca\.?|approx\.?)?\s*(?:{_DIGITS}\s*[-–]\s*)?{_DIGITS}\s*([a-z]*)\.?")
-
-
-class Columns(Fields):
-    """Rows of tags seen as columns. A column is built only when it is asked for, since tags are many and sparse."""
-
-    def __init__(self, rows: Sequence[Mapping[str, Any]]) -> None:
-        self._rows, self._names = rows, dict.fromkeys(chain.from_iterable(rows))
-
-    def __getitem__(self, name: str) -> list[Any]:
-        return [row.get(name) for row in self._rows]
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._names
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
-
-    def __len__(self) -> int:
-        return len(self._names)
-
-
-def some_rows(fields: Fields, rows: list[int]) -> Fields:
-    if isinstance(fields, Columns):
-        subset = Columns([fields._rows[row] for row in rows])
-        subset._names = fields._names
-        return subset
-    return {name: [values[row] for row in rows] for name, values in fields.items()}
 
 
 def parse_length(value: Any, unit: float = 1.0) -> float:
@@ -84,89 +46,85 @@ def _decimal(text: str) -> float:
     return float(text.replace(",", "" if re.fullmatch(r"[1-9],\d{3}", text) else "."))
 
 
-def _key(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.lower())
+class Extents(NamedTuple):
+    """Each footprint's base and top in metres above the ground."""
+
+    base: FloatArray
+    top: FloatArray
+    guessed: BoolArray
+    underground: BoolArray
 
 
-def _matches(fields: Fields, names: str) -> list[str]:
-    """The fields that go by one of these names, in the names' order."""
-    return [field for name in names.split() for field in fields if _key(field) == name]
+def _lengths(values: Any, unit: float) -> FloatArray:
+    if values.dtype.kind in "iuf":
+        return values.astype(float) * unit
+    listed = values.tolist()
+    try:
+        known = {value: parse_length(value, unit) for value in set(listed)}
+        return np.fromiter(map(known.__getitem__, listed), float, len(listed))
+    except (TypeError, KeyError):  # a list or an object among them
+        return np.array([parse_length(value, unit) for value in listed], dtype=float)
 
 
-def tag(fields: Fields, name: str, count: int) -> Any:
-    """A field as lower-case text; empty where it is missing."""
-    for field in _matches(fields, _key(name)):
-        return np.array(["" if value is None else str(value).strip().lower()[:40] for value in fields[field]])
-    return np.full(count, "")
-
-
-def _first(fields: Fields, units: Mapping[str, float], count: int) -> FloatArray:
-    """For each footprint, the first of these fields that holds a length above 0."""
+def _first(columns: Mapping[str, Any], unit: Any, count: int, least: float = 1e-9) -> FloatArray:
+    """For each footprint, the first of these fields that holds a length. ``unit`` is one for all, or one for each."""
     found = np.full(count, np.nan)
-    for field, unit in units.items():
-        values = np.array([parse_length(value, unit) for value in fields[field]])
-        found = np.where(np.isnan(found) & (values > 0) & np.isfinite(values), values, found)
+    for name, values in columns.items():
+        lengths = _lengths(values, unit[name] if isinstance(unit, dict) else unit)
+        found = np.where(np.isnan(found) & (lengths >= least) & np.isfinite(lengths), lengths, found)
     return found
 
 
-def _height_fields(fields: Fields, options: Options, optional: bool) -> list[str]:
-    listing = f"its fields are: {', '.join(list(fields)[:60])}" if fields else "it has no fields"
+def _height_fields(fields: Fields, options: Options, optional: bool) -> dict[str, Any]:
+    listing = f"its fields are: {', '.join(fields.names[:60])}" if fields.names else "it has no fields"
     if options.height is not None:
-        # A shapefile cuts names to ten letters.
         name = str(options.height)
-        named = [name] if name in fields else _matches(fields, _key(name)) or _matches(fields, _key(name[:10]))
+        named = fields.named([meaning_key(name)]) or fields.named([meaning_key(name[:10])])  # as a shapefile cuts it
         if not named:
             raise InputError(f"there is no field {name!r}; {listing}")
-        return named
-    named = _matches(fields, _HEIGHT_NAMES)
-    if not (named or optional or _matches(fields, _LEVEL_NAMES) or options.default_height is not None):
+        return {name: named[name]} if name in named else named
+    named = fields.columns("height")
+    if not (named or optional or fields.columns("levels") or options.default_height is not None):
         raise InputError(
             f"no field holds a height; {listing}. Name one with height= (--height), or give default_height="
         )
     return named
 
 
-def vertical_extents(
-    fields: Fields, count: int, options: Options, *, optional: bool, feet_crs: bool
-) -> tuple[FloatArray, FloatArray, BoolArray]:
-    """Each footprint's base and top in metres above the ground, and whether its top is a guess."""
-    named = _height_fields(fields, options, optional)
-    counted = [field for field in named if _key(field) in _LEVEL_NAMES.split()]
-    given = None if options.height_unit is None else metres_per(options.height_unit, "height_unit")
-    units = {
-        field: given or (0.3048 if _key(field).endswith(("ft", "feet")) else 1.0)
-        for field in named
-        if field not in counted
-    }
+def vertical_extents(fields: Fields, options: Options, *, optional: bool, feet_crs: bool) -> Extents:
+    count, named = fields.count, _height_fields(fields, options, optional)
+    counted = {name: named.pop(name) for name in list(named) if meaning_key(name) in NAMES["levels"].split()}
+    given = stated_height_unit(options.height_unit, None, None)
+    units = {name: given or (0.3048 if key_of(name).endswith(("ft", "feet")) else 1.0) for name in named}
     unit = next(iter(units.values()), given or 1.0)
     if units:
-        options.notes.append(
-            "heights from " + ", ".join(f"{field} (unit {metres:g} m)" for field, metres in units.items())
+        options.note(
+            "heights from " + ", ".join(f"{name.strip()} (unit {metres:g} m)" for name, metres in units.items())
         )
-        if given is None and unit == 1 and (feet_crs or "heightroof" in map(_key, units)):
-            options.warn(
-                "heights were read as metres, but such a file usually has feet; give height_unit='ft' or 'm' "
-                "(--height-unit)"
-            )
+        if given is None and unit == 1 and (feet_crs or "heightroof" in map(key_of, units)):
+            assume_metres(options, "such a file usually has feet")
 
-    top = _first(fields, units, count)
-    if absurd := (top > _TALLEST).sum():
-        options.warn(f"{absurd:,} heights are over {_TALLEST:g} m, up to {np.nanmax(top):g}; is height_unit= right?")
-    storeys = _first(fields, dict.fromkeys(counted or _matches(fields, _LEVEL_NAMES), STOREY), count)
-    storeys += np.nan_to_num(_first(fields, dict.fromkeys(_matches(fields, "rooflevels"), STOREY), count))
-    if by_levels := (np.isnan(top) & (storeys > 0)).sum():
-        options.notes.append(f"{by_levels:,} heights come from levels, at {STOREY:g} m each")
-    top = np.where(np.isnan(top), storeys, top)
-    bases = dict.fromkeys(_matches(fields, _BASE_NAMES), unit) | dict.fromkeys(
-        _matches(fields, _BASE_LEVEL_NAMES), STOREY
-    )
-    base, guessed = np.nan_to_num(_first(fields, bases, count)), np.isnan(top)
+    stated = _first(named, units, count)
+    if absurd := (stated > _TALLEST).sum():
+        options.warn(f"{absurd:,} heights are over {_TALLEST:g} m, up to {np.nanmax(stated):g}; is height_unit= right?")
+    levels = counted or fields.columns("levels")
+    walls, roof = _first(levels, STOREY, count), _first(fields.columns("roof height"), unit, count)
+    roof = np.nan_to_num(np.where(np.isnan(roof), _first(fields.columns("roof levels"), STOREY, count), roof))
+    # In other files, no levels means that they are not known.
+    no_walls = np.isnan(walls) & (_first(levels, 1.0, count, least=-1000) <= 0)
+    no_walls &= ("buildinglevels" in map(meaning_key, levels)) | (_first(fields.columns("cellars"), 1.0, count) > 0)
+    top = np.where(np.isnan(stated), np.where(no_walls & (roof > 0), 0, walls) + roof, stated)
+    if by_levels := (np.isnan(stated) & (top > 0)).sum():
+        options.note(f"{by_levels:,} heights come from levels, at {STOREY:g} m each, and the roof's own height")
+    base = _first(fields.columns("base"), unit, count)
+    base = np.nan_to_num(np.where(np.isnan(base), _first(fields.columns("base level"), STOREY, count), base))
 
-    canopy = tag(fields, "building", count) == "roof"
-    top = np.where(
-        guessed, np.maximum(np.where(canopy, _CANOPY_HEIGHT, default_height(options)), base + STOREY * (base > 0)), top
-    )
-    return np.where(canopy & (base == 0), np.maximum(top - _CANOPY_THICKNESS, 0), base), top, guessed
+    guessed, canopy = np.isnan(top), fields.says("building", "roof")
+    usual = np.where(canopy, _CANOPY_HEIGHT, default_height(options))
+    top = np.where(guessed, np.maximum(usual, base + STOREY * (base > 0)), top)
+    base = np.where(canopy & (base == 0), np.maximum(top - _CANOPY_THICKNESS, 0), base)
+    buried = _is_underground(fields, np.isnan(stated), guessed) | (guessed & no_walls & ~canopy)
+    return Extents(base, top, guessed, buried)
 
 
 def default_height(options: Options) -> float:
@@ -175,13 +133,9 @@ def default_height(options: Options) -> float:
     )
 
 
-def underground(fields: Fields, guessed: BoolArray) -> BoolArray:
-    """Marked so; or below the ground's layer, or a buried car park, with no height that says otherwise."""
-    count = len(guessed)
-    marked = (tag(fields, "location", count) == "underground") | np.isin(
-        tag(fields, "underground", count), ("true", "yes", "1")
-    )
-    marked |= np.isin(tag(fields, "is_underground", count), ("true", "yes", "1"))
-    return marked | guessed & (
-        np.strings.startswith(tag(fields, "layer", count), "-") | (tag(fields, "parking", count) == "underground")
-    )
+def _is_underground(fields: Fields, unmeasured: BoolArray, guessed: BoolArray) -> BoolArray:
+    """Marked so; or a tunnel, a buried car park or below the ground's layer, with no height that says otherwise."""
+    marked = fields.says("location", "underground") | fields.says("underground", "true", "yes", "1", "t")
+    below = _first(fields.columns("layer") | fields.columns("level"), 1.0, fields.count, least=-1000) < 0
+    tunnel = fields.says("tunnel", "yes", "true", "1", "culvert", "flooded")
+    return marked | (unmeasured & tunnel) | (guessed & (below | fields.says("parking", "underground")))

@@ -1,4 +1,4 @@
-"""OpenStreetMap buildings, from XML or, through osmium, from PBF."""
+"""OpenStreetMap buildings, from XML, from Overpass's JSON or, through osmium, from PBF."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,15 +8,16 @@ import numpy as np
 import shapely
 
 from raylos.errors import InputError
-from raylos.readers.buildings.footprints import footprint_scene, limit_footprints
-from raylos.readers.buildings.heights import Columns
-from raylos.readers.coordinates import WGS84, crop_box
+from raylos.readers.buildings.fields import Columns
+from raylos.readers.buildings.footprints import limit_footprints, vector_layers
+from raylos.readers.buildings.geojson import polygon_shapes
+from raylos.readers.coordinates import WGS84, early_crop
 from raylos.readers.files import gis_module
 from raylos.readers.markup import parse_xml, xml_parser
-from raylos.readers.options import Options
-from raylos.scene import Scene, parse_crs
+from raylos.readers.options import EmptyError, Options
 
 _KEYS = ("building", "building:part")
+_OPTIONS = ("crop", "height", "height_unit", "default_height", "terrain")
 
 Tags = dict[str, str]
 Line = list[tuple[float, float] | None]  # None for a node that the extract lacks
@@ -24,37 +25,84 @@ Line = list[tuple[float, float] | None]  # None for a node that the extract lack
 
 @dataclass
 class _Extract:
+    """Each building's tags hold its ``id`` too."""
+
     ways: list[tuple[Tags, Line]] = field(default_factory=list)
     relations: list[tuple[Tags, list[int]]] = field(default_factory=list)
     members: dict[int, Line] = field(default_factory=dict)
 
 
+@dataclass
+class _Elements:
+    """A file's elements. A way's points are nodes' numbers or, from Overpass's ``out geom``, positions."""
+
+    nodes: dict[int, tuple[float, float]] = field(default_factory=dict)
+    ways: dict[int, tuple[Tags, list[Any]]] = field(default_factory=dict)
+    relations: dict[int, tuple[Tags, list[int]]] = field(default_factory=dict)
+
+    def extract(self) -> _Extract:
+        def line(way: int) -> Line:
+            return [self.nodes.get(p) if isinstance(p, int) else p for p in self.ways.get(way, ({}, [None]))[1]]
+
+        relations = [
+            (tags | {"id": f"relation/{number}"}, members)
+            for number, (tags, members) in self.relations.items()
+            if _is_building(tags) and tags.get("type") != "building"
+        ]
+        ways = [(tags | {"id": f"way/{way}"}, line(way)) for way, (tags, _) in self.ways.items() if _is_building(tags)]
+        return _Extract(ways, relations, {way: line(way) for _, members in relations for way in members})
+
+
 def _is_building(tags: Any) -> bool:
-    return any(tags.get(key, "no") != "no" for key in _KEYS)
+    return tags.get("building", "no") != "no" or tags.get("building:part", "no") != "no"
 
 
-def read(path: Path, options: Options) -> Scene:
-    options.allow("OpenStreetMap", "crop", "height", "height_unit", "default_height", "terrain")
-    crop = crop_box(parse_crs(WGS84), Options(crop=options.crop))
-    extract = _read_pbf(path, crop) if path.suffix.lower() == ".pbf" else _read_xml(path)
-    found = [(tags, _polygon(line)) for tags, line in extract.ways]
-    found += [
-        (tags, _multipolygon([extract.members.get(way, [None]) for way in ways])) for tags, ways in extract.relations
-    ]
-    whole = [(tags, shape) for tags, shape in found if shape is not None]
-    if not whole:
-        raise InputError("it holds no whole building" + ("" if crop is None else " within the crop"))
-    if len(whole) < len(found):
-        options.warn(
-            f"skipped {len(found) - len(whole):,} buildings whose outline is open or lacks nodes, as at an "
-            "extract's edge"
-        )
-    rows, shapes = zip(*whole, strict=True)
-    return footprint_scene(np.array(shapes), Columns(rows), WGS84, options, heights_optional=True)
+def read(path: Path, options: Options) -> list[Any]:
+    options.allow("OpenStreetMap", *_OPTIONS)
+    if path.suffix.lower() == ".pbf":
+        return _layers(_read_pbf(path, early_crop(WGS84, options)), options)
+    return _layers(_read_xml(path, options).extract(), options)
 
 
-def _polygon(line: Line) -> Any:
-    return shapely.Polygon(line) if len(line) > 3 and None not in line and line[0] == line[-1] else None
+def read_overpass(document: dict[str, Any], options: Options) -> list[Any]:
+    options.allow("OpenStreetMap", *_OPTIONS)
+    found = _Elements()
+
+    def points(element: dict[str, Any]) -> list[Any]:
+        return [p and (p["lon"], p["lat"]) for p in element.get("geometry", ())] or element.get("nodes", [])
+
+    for element in document["elements"]:
+        kind, number, tags = element["type"], element["id"], element.get("tags", {})
+        if kind == "node" and "lon" in element:
+            found.nodes[number] = element["lon"], element["lat"]
+        elif kind == "way" and not found.ways.get(number, ({},))[0]:
+            found.ways[number] = tags, points(element)
+        elif kind == "relation" and (tags or number not in found.relations):
+            members = [member for member in element.get("members", ()) if member["type"] == "way"]
+            found.relations[number] = tags, [member["ref"] for member in members]
+            for member in members:
+                found.ways.setdefault(member["ref"], ({}, points(member)))
+    if remark := document.get("remark"):
+        options.warn(f"buildings may be missing, since Overpass says: {str(remark)[:200]}")
+    return _layers(found.extract(), options)
+
+
+def _layers(extract: _Extract, options: Options) -> list[Any]:
+    shapes = polygon_shapes([line for _, line in extract.ways], _polygon, "a way")
+    joined = [_multipolygon([extract.members.get(way, [None]) for way in ways]) for _, ways in extract.relations]
+    shapes = np.r_[shapes, np.array(joined, dtype=object)]
+    whole = ~shapely.is_missing(shapes)
+    if not whole.any():
+        raise EmptyError("it holds no whole building" + ("" if options.crop is None else " within the crop"))
+    options.skip((~whole).sum(), "buildings whose outline is open or lacks nodes, as at an extract's edge", warn=True)
+    rows = [tags for (tags, _), kept in zip([*extract.ways, *extract.relations], whole, strict=True) if kept]
+    for tags in (tags for tags in rows if tags.get("name")):
+        tags["name"] = f"{tags['name']} ({tags['id']})"
+    return vector_layers(shapes[whole], Columns(rows), WGS84, options, heights_optional=True)
+
+
+def _polygon(line: Line) -> list[Any]:
+    return [[line]] if len(line) > 3 and None not in line and line[0] == line[-1] else []
 
 
 def _multipolygon(lines: list[Line]) -> Any:
@@ -65,11 +113,9 @@ def _multipolygon(lines: list[Line]) -> Any:
     return None if area.is_empty else area
 
 
-def _read_xml(path: Path) -> _Extract:
-    """In one pass and in any order, since Overpass puts ways before their nodes."""
-    nodes: dict[int, tuple[float, float]] = {}
-    ways: dict[int, tuple[Tags, list[Any]]] = {}
-    relations: list[tuple[Tags, list[int]]] = []
+def _read_xml(path: Path, options: Options) -> _Elements:
+    found = _Elements()
+    nodes, ways = found.nodes, found.ways
     tags: Tags = {}
     points: list[Any] = []
     members: list[int] = []
@@ -96,7 +142,9 @@ def _read_xml(path: Path) -> _Extract:
             elif name == "way" and not ways.get(int(attributes["id"]), ({},))[0]:
                 ways[int(attributes["id"])] = tags, points
             elif name == "relation":
-                relations.append((tags, members))
+                found.relations.setdefault(int(attributes.get("id", -len(found.relations))), (tags, members))
+        elif name == "remark":
+            options.warn("buildings may be missing: Overpass left a remark in it, as it does when it runs out of time")
 
     parser = xml_parser(enter)
     try:
@@ -106,14 +154,7 @@ def _read_xml(path: Path) -> _Extract:
     except (KeyError, ValueError) as error:
         raise InputError(f"line {parser.CurrentLineNumber} has a missing or bad attribute: {error}") from None
 
-    def line(way: int) -> Line:
-        return [nodes.get(point) if isinstance(point, int) else point for point in ways[way][1]]
-
-    relations = [
-        (tags, members) for tags, members in relations if _is_building(tags) and tags.get("type") != "building"
-    ]
-    buildings = [(tags, line(way)) for way, (tags, _) in ways.items() if _is_building(tags)]
-    return _Extract(buildings, relations, {way: line(way) for _, members in relations for way in members})
+    return found
 
 
 def _read_pbf(path: Path, crop: Any) -> _Extract:
@@ -132,11 +173,16 @@ def _read_pbf(path: Path, crop: Any) -> _Extract:
 
     for relation in osmium.FileProcessor(file, osmium.osm.RELATION).with_filter(osmium.filter.KeyFilter(*_KEYS)):
         if _is_building(relation.tags) and relation.tags.get("type") != "building":
-            extract.relations.append((dict(relation.tags), [m.ref for m in relation.members if m.type == "w"]))
+            extract.relations.append(
+                (
+                    {**dict(relation.tags), "id": f"relation/{relation.id}"},
+                    [m.ref for m in relation.members if m.type == "w"],
+                )
+            )
     for way in ways(osmium.filter.KeyFilter(*_KEYS)):
         points = line(way)
         if _is_building(way.tags) and (crop is None or meets_crop(points)):
-            extract.ways.append((dict(way.tags), points))
+            extract.ways.append(({**dict(way.tags), "id": f"way/{way.id}"}, points))
             limit_footprints(len(extract.ways))
     if members := {way for _, listed in extract.relations for way in listed}:
         extract.members = {way.id: line(way) for way in ways(osmium.filter.IdFilter(members))}

@@ -11,13 +11,12 @@ from raylos.errors import InputError
 from raylos.generators.solids import Mesh, merge
 from raylos.readers.files import limit_triangles
 from raylos.readers.markup import MAX_NESTING, check_xml
-from raylos.readers.meshes.assembly import mesh_scene, transformed
+from raylos.readers.meshes.mesh_layer import MeshLayer, listed, mesh_layers, transformed
 from raylos.readers.meshes.polygons import triangulate
 from raylos.readers.options import Options
-from raylos.scene import Scene
 
 
-def read(path: Path, options: Options) -> Scene:
+def read(path: Path, options: Options) -> list[MeshLayer]:
     check_xml(path)
     with path.open("rb") as stream:
         document = collada.Collada(stream, ignore=[DaeUnsupportedError, DaeBrokenRefError])
@@ -29,15 +28,16 @@ def read(path: Path, options: Options) -> Scene:
     shapes = {id(geometry): _geometry(geometry) for geometry in document.geometries}
     sizes: dict[int, int] = {}
     limit_triangles(sum(_size(node, shapes, sizes, 0) for node in roots.nodes))
-    meshes = []
-    waiting = [(node, np.eye(4)) for node in roots.nodes]
+    pieces = []
+    waiting = [(node, np.eye(4), None) for node in roots.nodes]
     while waiting:
-        node, matrix = waiting.pop()
+        node, matrix, name = waiting.pop()
         if isinstance(node, collada.scene.GeometryNode):
-            meshes.append(transformed(shapes[id(node.geometry)], matrix))
-        waiting += [(child, matrix @ node.matrix) for child in getattr(node, "children", ()) if sizes[id(child)]]
+            pieces.append((transformed(shapes[id(node.geometry)], matrix), name or node.geometry.id, None))
+        name = getattr(node, "name", None) or getattr(node, "id", None) or name
+        waiting += [(child, matrix @ node.matrix, name) for child in getattr(node, "children", ()) if sizes[id(child)]]
     asset = document.assetInfo
-    return mesh_scene(merge(meshes), options, up=asset.upaxis[0].lower(), unit=asset.unitmeter or 1.0)
+    return mesh_layers(listed(pieces), options, up=asset.upaxis[0].lower(), unit=asset.unitmeter or 1.0)
 
 
 def _size(node: Any, shapes: dict[int, Mesh], sizes: dict[int, int], depth: int) -> int:

@@ -10,12 +10,10 @@ import numpy as np
 import trimesh
 
 from raylos.errors import InputError
-from raylos.generators.solids import merge
 from raylos.readers.files import MAX_TRIANGLES, decode, limit_triangles, neighbour
-from raylos.readers.meshes.assembly import mesh_scene, transformed
+from raylos.readers.meshes.mesh_layer import MeshLayer, listed, mesh_layers, transformed
 from raylos.readers.meshes.polygons import check_indices
 from raylos.readers.options import Options
-from raylos.scene import Scene
 
 _UNREAD_EXTENSIONS = (
     "KHR_draco_mesh_compression",
@@ -26,7 +24,7 @@ _UNREAD_EXTENSIONS = (
 _TRIANGLES, _TRIANGLE_FAN = 4, 6
 
 
-def read(path: Path, options: Options) -> Scene:
+def read(path: Path, options: Options) -> list[MeshLayer]:
     data = path.read_bytes()
     binary = data[:4] == b"glTF"
     if binary and (len(data) < 20 or int.from_bytes(data[8:12], "little") > len(data)):
@@ -42,15 +40,17 @@ def read(path: Path, options: Options) -> Scene:
     graph = trimesh.scene.transforms.SceneGraph(base_frame=found["base_frame"], repair_rigid=None)
     for edge in found["graph"]:
         graph.update(**edge)
-    placed = [(matrix, found["geometry"][name]) for matrix, name in (graph[node] for node in graph.nodes_geometry)]
-    solids = [(matrix, part) for matrix, part in placed if "faces" in part]
-    limit_triangles(sum(len(part["faces"]) for _, part in solids))
-    meshes = []
-    for matrix, part in solids:
+    placed = [(node, graph[node][0], found["geometry"][graph[node][1]]) for node in graph.nodes_geometry]
+    solids = [(node, matrix, part) for node, matrix, part in placed if "faces" in part]
+    limit_triangles(sum(len(part["faces"]) for *_, part in solids))
+    pieces = []
+    for node, matrix, part in solids:
         vertices, faces = np.asarray(part["vertices"], dtype=float), np.asarray(part["faces"], dtype=np.int64)
         check_indices(vertices, faces)
-        meshes.append(transformed((vertices, faces.reshape(-1, 3)), matrix))
-    return mesh_scene(merge(meshes), options, up="y", unit=1.0)
+        extras = part.get("metadata", {})  # a mesh's own; raylos writes the name and kind there
+        name = extras.get("raylos_name", node)
+        pieces.append((transformed((vertices, faces.reshape(-1, 3)), matrix), name, extras.get("raylos_kind")))
+    return mesh_layers(listed(pieces), options, up="y", unit=1.0)
 
 
 def _check(header: dict[str, Any], options: Options) -> None:
@@ -68,5 +68,4 @@ def _check(header: dict[str, Any], options: Options) -> None:
     modes = [primitive.get("mode", _TRIANGLES) for primitive in primitives]
     if _TRIANGLE_FAN in modes:
         raise InputError("it has triangle fans; export it again as triangles")
-    if thin := sum(mode < _TRIANGLES for mode in modes):
-        options.notes.append(f"skipped {thin} sets of points or lines")
+    options.skip(sum(mode < _TRIANGLES for mode in modes), "sets of points or lines")

@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
-from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -13,21 +12,20 @@ from raylos._checks import FloatArray
 from raylos.errors import InputError
 from raylos.generators.solids import Mesh, boxes, flat_ground, merge
 from raylos.readers.files import limit_triangles, neighbour
-from raylos.readers.markup import check_xml
+from raylos.readers.markup import xml_tree
 from raylos.readers.meshes import obj, ply
-from raylos.readers.meshes.assembly import mesh_scene, transformed
+from raylos.readers.meshes.mesh_layer import MeshLayer, listed, mesh_layers, transformed
 from raylos.readers.options import Options
-from raylos.scene import Scene
 
 _MAX_INCLUDES = 1000
 
 
-def read(path: Path, options: Options) -> Scene:
+def read(path: Path, options: Options) -> list[MeshLayer]:
     reader = _Reader(path)
     meshes = reader.scene(path, ())
     if reader.skipped:
         options.warn("skipped shapes of type " + ", ".join(f"{kind} ({n})" for kind, n in reader.skipped.items()))
-    return mesh_scene(merge(meshes), options)
+    return mesh_layers(listed(meshes), options)
 
 
 @dataclass
@@ -39,12 +37,11 @@ class _Reader:
     includes: int = 0
     triangles: int = 0
 
-    def scene(self, path: Path, parents: tuple[Path, ...]) -> list[Mesh]:
+    def scene(self, path: Path, parents: tuple[Path, ...]) -> list[tuple[Mesh, str | None, None]]:
         self.includes += 1
         if path.resolve() in parents or self.includes > _MAX_INCLUDES:
             raise InputError(f"{path.name} includes itself, or there are over {_MAX_INCLUDES} includes")
-        check_xml(path)
-        root = ElementTree.parse(path).getroot()
+        root = xml_tree(path)
         if root.tag != "scene":
             raise InputError(f"its root element is <{root.tag}>, not Mitsuba's <scene>")
         meshes = []
@@ -54,7 +51,11 @@ class _Reader:
             elif element.tag == "include":
                 meshes += self.scene(self.file(path, self.text(element, "filename")), (*parents, path.resolve()))
             elif element.tag == "shape":
-                meshes.append(self.shape(element, path))
+                file = element.find("string[@name='filename']")
+                name = (
+                    element.get("name") or element.get("id") or Path("" if file is None else file.get("value", "")).stem
+                )
+                meshes.append((self.shape(element, path), name.removeprefix("mesh-"), None))
         return meshes
 
     def file(self, path: Path, name: str) -> Path:

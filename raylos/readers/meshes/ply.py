@@ -9,10 +9,9 @@ import numpy as np
 from raylos.errors import InputError
 from raylos.generators.solids import Mesh
 from raylos.readers.files import decode
-from raylos.readers.meshes.assembly import mesh_scene
+from raylos.readers.meshes.mesh_layer import MeshLayer, listed, mesh_layers
 from raylos.readers.meshes.polygons import triangulate
 from raylos.readers.options import Options
-from raylos.scene import Scene
 
 _C_TYPES = {
     "char": "i1",
@@ -29,8 +28,8 @@ _BYTE_ORDERS: dict[str, Any] = {"ascii": "=", "binary_little_endian": "<", "bina
 _Property = tuple[str, np.dtype[Any] | None, np.dtype[Any]]  # name, the type of a list's length, value type
 
 
-def read(path: Path, options: Options) -> Scene:
-    return mesh_scene(read_mesh(path), options)
+def read(path: Path, options: Options) -> list[MeshLayer]:
+    return mesh_layers(listed([(read_mesh(path), path.stem, None)]), options)
 
 
 def read_mesh(path: Path) -> Mesh:

@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike
 from raylos._checks import FloatArray, IntArray, require_finite
 from raylos.errors import InputError
 
+_PLANES = np.array([(1, 2), (0, 2), (0, 1)])  # the axes that are left when one looks along each
+
 
 def check_indices(vertices: FloatArray, indices: IntArray) -> None:
     if indices.size and (indices.min() < 0 or indices.max() >= len(vertices)):
@@ -14,33 +16,41 @@ def check_indices(vertices: FloatArray, indices: IntArray) -> None:
         raise InputError(f"a face has the index {bad}, out of range for {len(vertices)} vertices")
 
 
-def ear_clip(points: FloatArray, ring_ends: ArrayLike) -> IntArray:
-    """Triangles of one flat polygon in space: an outer ring, then its holes."""
-    ends = np.asarray(ring_ends, dtype=np.uint32)
-    local = points - points[0]
-    outer = local[: ends[0]]
-    facing = np.abs(np.cross(outer, np.roll(outer, -1, axis=0)).sum(axis=0)).argmax()
-    flat = np.ascontiguousarray(np.delete(local, facing, axis=1))
-    return mapbox_earcut.triangulate_float64(flat, ends).astype(np.int64).reshape(-1, 3)
-
-
 def triangulate(vertices: FloatArray, indices: ArrayLike, sizes: ArrayLike) -> IntArray:
-    """Triangles of polygons given as one run of indices and the size of each.
+    """Triangles of polygons given as one run of indices and the size of each."""
+    return triangulate_rings(vertices, indices, sizes, np.ones(np.shape(sizes), dtype=np.int64))[0]
+
+
+def triangulate_rings(
+    vertices: FloatArray, indices: ArrayLike, sizes: ArrayLike, rings: ArrayLike
+) -> tuple[IntArray, IntArray]:
+    """Triangles, and the polygon of each. A polygon has ``rings`` rings, of ``sizes`` indices: its outline, then holes.
 
     A fan would roof over the yard of an L-shaped building, so concave polygons are ear-clipped.
     """
-    flat, counts = np.asarray(indices, dtype=np.int64), np.asarray(sizes, dtype=np.int64)
+    flat, counts, rings = (np.asarray(each, dtype=np.int64) for each in (indices, sizes, rings))
     require_finite(vertices, "vertices")
     check_indices(vertices, flat)
-    starts, faces = np.cumsum(counts) - counts, [np.empty((0, 3), dtype=np.int64)]
-    for size in np.unique(counts[counts >= 3]):
-        polygons = flat[starts[counts == size, None] + np.arange(size)]
-        fans = polygons[:, [(0, i, i + 1) for i in range(1, size - 1)]]
-        if size > 3:
-            corners = vertices[fans]
-            normals = np.cross(corners[:, :, 1] - corners[:, :, 0], corners[:, :, 2] - corners[:, :, 0])
-            folds = ((normals * normals.sum(axis=1, keepdims=True)).sum(axis=-1) < 0).any(axis=1)
-            faces += [polygon[ear_clip(vertices[polygon], [size])] for polygon in polygons[folds]]
-            fans = fans[~folds]
-        faces.append(fans.reshape(-1, 3))
-    return np.concatenate(faces)
+    starts, outlines = np.cumsum(counts) - counts, np.cumsum(rings) - rings
+    numbers = np.flatnonzero(rings > 0)
+    outline_sizes = counts[outlines[numbers]]
+    faces, owners = [np.empty((0, 3), dtype=np.int64)], [np.empty(0, dtype=np.int64)]
+    for size in np.unique(outline_sizes[outline_sizes >= 3]):
+        chosen = numbers[outline_sizes == size]
+        polygons = flat[starts[outlines[chosen], None] + np.arange(size)]
+        hard = rings[chosen] > 1
+        if size > 3 or hard.any():
+            spokes = vertices[polygons[:, 1:]] - vertices[polygons[:, :1]]
+            normals = np.cross(spokes[:, :-1], spokes[:, 1:])
+            facing = normals.sum(axis=1)
+            hard |= (np.einsum("pfk,pk->pf", normals, facing) < 0).any(axis=1)
+            for number, axes in zip(chosen[hard].tolist(), _PLANES[np.abs(facing[hard]).argmax(axis=1)], strict=True):
+                first = outlines[number]
+                ends = counts[first : first + rings[number]].cumsum(dtype=np.uint32)
+                corners = flat[starts[first] : starts[first] + ends[-1]]
+                plan = vertices[corners[:, None], axes]
+                faces.append(corners[mapbox_earcut.triangulate_float64(plan - plan[0], ends)].reshape(-1, 3))
+                owners.append(np.full(len(faces[-1]), number))
+        faces.append(polygons[~hard][:, [(0, i, i + 1) for i in range(1, size - 1)]].reshape(-1, 3))
+        owners.append(np.repeat(chosen[~hard], size - 2))
+    return np.concatenate(faces), np.concatenate(owners)

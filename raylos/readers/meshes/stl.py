@@ -7,16 +7,14 @@ import numpy as np
 from trimesh.exchange.stl import load_stl_ascii, load_stl_binary
 
 from raylos.errors import InputError
-from raylos.generators.solids import merge
 from raylos.readers.files import decode
-from raylos.readers.meshes.assembly import mesh_scene
+from raylos.readers.meshes.mesh_layer import MeshLayer, listed, mesh_layers
 from raylos.readers.options import Options
-from raylos.scene import Scene
 
 _HEADER_BYTES, _FACET_BYTES = 84, 50
 
 
-def read(path: Path, options: Options) -> Scene:
+def read(path: Path, options: Options) -> list[MeshLayer]:
     data = path.read_bytes()
     promised = int.from_bytes(data[_HEADER_BYTES - 4 : _HEADER_BYTES], "little")
     size = _HEADER_BYTES + promised * _FACET_BYTES
@@ -29,5 +27,6 @@ def read(path: Path, options: Options) -> Scene:
         if text.rfind("endsolid") < text.rfind("vertex"):
             raise InputError("it is truncated: the last solid has no 'endsolid'")
         loaded = load_stl_ascii(io.BytesIO(text.replace("\r", "\n").encode()))
-    solids = loaded["geometry"].values() if "geometry" in loaded else [loaded]
-    return mesh_scene(merge((np.asarray(s["vertices"], float), s["faces"]) for s in solids), options)
+    solids = loaded.get("geometry", {path.stem: loaded})
+    pieces = (((np.asarray(s["vertices"], float), s["faces"]), name, None) for name, s in solids.items())
+    return mesh_layers(listed(pieces), options)

@@ -1,59 +1,77 @@
-"""The ground under a geographic scene: flat, or from the caller's terrain model."""
+"""The caller's terrain model (DTM)."""
 
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 
 from raylos._checks import FloatArray
 from raylos.errors import InputError
 from raylos.generators.solids import Mesh, flat_ground, quad_faces
+from raylos.grids import Grid
 from raylos.ground import Ground, fill_gaps
-from raylos.readers.coordinates import Frame, is_in_feet, moved_box, source_crs
-from raylos.readers.options import Options
-from raylos.readers.surfaces.geotiff import Grid, Raster, open_raster
-from raylos.readers.units import metres_per
+from raylos.readers.coordinates import Frame, moved_box
+from raylos.readers.formats import read_file
+from raylos.readers.inputs import expand
+from raylos.readers.options import Options, Report, naming
+from raylos.readers.surfaces.mosaic import read_grid
+from raylos.readers.surfaces.raster_layer import RasterLayer
+from raylos.readers.units import assume_metres, metres_per
 
 _KEPT_WHOLE = 1_000_000  # cells; a larger terrain model is cut to the scene and a margin
 _MARGIN = 500.0
 
 
-def ground_under(area: FloatArray, frame: Frame, options: Options) -> tuple[Ground, Mesh]:
-    """The ground for ``(2, 2)`` corners in the scene, and its triangles."""
-    if options.terrain is None:
-        options.notes.append("the ground is flat, at z = 0")
-        return Ground.level(0.0), flat_ground(*area)
-    path = Path(options.terrain).expanduser()
-    try:
-        with open_raster(path) as raster:
-            grid = _read(raster, area, frame, options)
-    except InputError as error:
-        raise InputError(f"terrain {path}: {error}") from None
-    if (grid.bounds[0] >= area[1]).any() or (grid.bounds[1] <= area[0]).any():
-        raise InputError(f"terrain {path} does not overlap the scene")
-    if (grid.bounds[0] > area[0] + grid.step).any() or (grid.bounds[1] < area[1] - grid.step).any():
-        options.warn(f"terrain {path.name} covers only part of the scene; beyond it the ground keeps its edge's height")
-    gaps = np.isnan(grid.values).sum()
-    options.notes.append(
-        f"terrain from {path.name}" + (f"; {gaps:,} cells with no data took the nearest height" if gaps else "")
-    )
+def read_terrain(area: FloatArray, frame: Frame, options: Options) -> tuple[Ground, Mesh]:
+    """The ground under buildings whose ``(2, 2)`` corners are ``area``, and its triangles."""
+    grid, doubt = terrain_grid(area, frame, options)
+    if doubt is not None:
+        given = None if options.height_unit is None else metres_per(options.height_unit, "height_unit")
+        if given and doubt:
+            grid = grid.holding(grid.values * given)
+        elif doubt or (given or 1) != 1:
+            assume_metres(
+                options, f"{doubt or 'the buildings have another unit'}; these are the terrain's", "terrain_unit"
+            )
     return grid_ground(grid)
 
 
-def _read(raster: Raster, area: FloatArray, frame: Frame, options: Options) -> Grid:
-    crs = frame.source if raster.crs is None else source_crs(raster.crs, raster.bounds, raster.cell, Options())
-    if frame.target is None and crs is not None:
-        if not crs.is_projected or is_in_feet(crs):
-            raise InputError(f"it is in {crs.name} and the scene has no CRS; give crs= (--crs)")
-        crs = None
-    own = Frame(crs, frame.target, frame.scale if raster.crs is None else 1.0)
-    wanted = moved_box(area + np.array([[-_MARGIN], [_MARGIN]]), frame.target, crs) / own.scale
-    small = raster.cells <= _KEPT_WHOLE and np.ptp(raster.bounds, axis=0).max() < 5 * np.ptp(wanted, axis=0).max()
-    grid = raster.read(raster.bounds if small and options.crop is None else wanted, own, smooth=True)
-    in_feet = is_in_feet(crs) and raster.unit is None
-    if in_feet and options.height_unit is None:
-        options.warn("the terrain's heights were read as metres, but its CRS is in feet; give height_unit='ft' or 'm'")
-    unit = raster.unit or (metres_per(options.height_unit, "height_unit") if in_feet and options.height_unit else 1.0)
-    return Grid(grid.values * unit, grid.corner, grid.step)
+def terrain_grid(area: FloatArray, frame: Frame, options: Options) -> tuple[Grid, str | None]:
+    """Its heights; and None if their unit is known, or else a reason to think of feet, which may be empty."""
+    files = expand(options.terrain)
+    title = f"terrain {files[0]}" + (f" and {len(files) - 1:,} more" if len(files) > 1 else "")
+    report = Report(several=True, scratch=options.report.scratch)
+    band = None if "a raster" in options.report.kinds else options.band
+    layers = []
+    for file in files:
+        with naming(f"terrain {file}:"):
+            layers += read_file(file, Options(height_unit=options.terrain_unit, band=band, report=report))
+            if not all(isinstance(layer, RasterLayer) for layer in layers):
+                raise InputError("it is no grid of heights")
+    with naming(f"{title}:"):
+        for layer in layers:
+            crs = frame.source if layer.tiles[0].crs is None else layer.place.crs
+            if frame.target is None and crs is not None and (not crs.is_projected or layer.place.foot):
+                raise InputError(f"it is in {crs.name} and the scene has no CRS; give crs= (--crs)")
+            layer.place = replace(layer.place, crs=None if frame.target is None else crs)
+        own = Frame(None, frame.target, frame.scale if layers[0].tiles[0].crs is None else 1.0)
+        around = area + np.array([[-_MARGIN], [_MARGIN]])
+        boxes = [moved_box(around, frame.target, layer.place.crs) / own.scale for layer in layers]
+        if len(layers) == 1 and options.crop is None:
+            size, cell = np.ptp(layers[0].bounds, axis=0), layers[0].tiles[0].cell
+            if size.prod() / cell**2 <= _KEPT_WHOLE + 0.5 and size.max() < 5 * np.ptp(boxes[0], axis=0).max():
+                boxes = [layers[0].bounds]
+        grid = read_grid(layers, boxes, own, options, smooth=True)
+    if (grid.bounds[0] >= area[1]).any() or (grid.bounds[1] <= area[0]).any():
+        raise InputError(f"{title} does not overlap the scene")
+    if (grid.bounds[0] > area[0] + grid.step).any() or (grid.bounds[1] < area[1] - grid.step).any():
+        options.warn(
+            f"terrain {files[0].name} covers only part of the scene; beyond it the ground keeps its edge's height"
+        )
+    gaps = np.isnan(grid.values).sum()
+    options.note(
+        f"terrain from {files[0].name}" + (f"; {gaps:,} cells with no data took the nearest height" if gaps else "")
+    )
+    return grid, None if layers[0].unit else "its CRS is in feet" if layers[0].place.foot else ""
 
 
 def grid_ground(grid: Grid) -> tuple[Ground, Mesh]:

@@ -81,7 +81,7 @@ def test_a_surface_model_in_web_mercator_has_true_sizes(tmp_path):
 
 def test_a_crop_reads_only_its_window(tmp_path, monkeypatch):
     path = geotiff(tmp_path / "a.tif", BLOCK, CORNER, 2, "EPSG:32618")
-    monkeypatch.setattr("raylos.readers.surfaces.geotiff.MAX_CELLS", 1000)
+    monkeypatch.setattr("raylos.readers.surfaces.mosaic.MAX_CELLS", 1000)
     with pytest.raises(InputError, match="6,000 cells; the limit is 1,000"):
         raylos.load(path)
     scene = raylos.load(path, crop=(*CORNER + np.array([70, 20]), *CORNER + np.array([110, 60])))
