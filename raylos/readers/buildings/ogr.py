@@ -28,6 +28,8 @@ def read(path: Path, options: Options) -> list[Any]:
         raise InputError(f"it does not begin as a {path.suffix} file does")
     if path.suffix.lower() == ".shp":
         _check_shapefile(file, head)
+    if path.suffix.lower() == ".fgb" and file.stat().st_size < 12 + int.from_bytes(head[8:12], "little"):
+        raise InputError("it is truncated")
     try:
         layer = _layer(pyogrio.list_layers(file).tolist(), options)
     except pyogrio.errors.GeometryError:

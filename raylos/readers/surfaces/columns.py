@@ -29,9 +29,8 @@ def build_surface(
         layer.unit = layer.unit or assume_metres(options, "its CRS is in feet" if layer.place.foot else None)
     grid = read_grid(layers, [layer.bounds for layer in layers], frame, options, smooth=False)
     values, unit = grid.values, layers[0].unit or 1.0
-    options.note(
-        f"{values.shape[1]} × {values.shape[0]} cells of {grid.step[0]:.3g} × {grid.step[1]:.3g} m; height unit {unit:g} m"
-    )
+    rows, columns = values.shape
+    options.note(f"{columns} × {rows} cells of {grid.step[0]:.3g} × {grid.step[1]:.3g} m; height unit {unit:g} m")
 
     ground, land, level = Ground.level(0.0), flat_ground(*grid.bounds), None
     if options.terrain is not None:
@@ -69,25 +68,25 @@ def build_surface(
     stands = tops - level >= _LOWEST_COLUMN
     options.note(f"{stands.sum():,} cells stand {_LOWEST_COLUMN:g} m or more above the ground")
     slack = 0.0 if ground.heights.size == 1 else ground.footing + grid.step.max()
-    columns = named(_columns(np.where(stands, tops, level - slack), stands, grid), "surface model", "building")
-    part = join([columns] * bool(stands.any()) + [named(land, "ground", "ground")])
+    standing = named(_columns(np.where(stands, tops, level - slack), stands, grid), "surface model", "building")
+    part = join([standing] * bool(stands.any()) + [named(land, "ground", "ground")])
     return part, ground, grid.holding(~gaps) if absolute and gaps.any() else None, grid.bounds
 
 
 def _terrain_under(surface: Grid, unit: float, frame: Frame, options: Options) -> tuple[Ground, Mesh]:
     """A terrain model with no unit of its own has the surface model's, unless it fits under that only in metres."""
-    grid, doubt = terrain_grid(surface.bounds, frame, options)
-    if doubt is not None and unit != 1:
+    grid, stated = terrain_grid(surface.bounds, frame, options, lambda _: unit)
+    if not stated and unit != 1:
         sampled = grid.at(*surface.centres(), np.nan)
-        shared, metric = ((np.abs(surface.values - sampled * each) < 2 * _LOWEST_COLUMN).mean() for each in (unit, 1.0))
+        shared, metric = (
+            (np.abs(surface.values - sampled * each) < 2 * _LOWEST_COLUMN).mean() for each in (1, 1 / unit)
+        )
         if max(shared, metric) <= 0.2:
             options.warn(
                 f"the terrain's unit was taken to be {unit:g} m too; terrain_unit= (--terrain-unit) overrides that"
             )
-        if not metric > max(shared, 0.2):
-            grid = grid.holding(grid.values * unit)
-    elif doubt and options.height_unit is None:
-        assume_metres(options, f"{doubt}; these are the terrain's", "terrain_unit")
+        if metric > max(shared, 0.2):
+            grid = grid.holding(grid.values / unit)
     return grid_ground(grid)
 
 

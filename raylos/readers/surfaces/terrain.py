@@ -1,5 +1,6 @@
 """The caller's terrain model (DTM)."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from raylos.readers.inputs import expand
 from raylos.readers.options import Options, Report, naming
 from raylos.readers.surfaces.mosaic import read_grid
 from raylos.readers.surfaces.raster_layer import RasterLayer
-from raylos.readers.units import assume_metres, metres_per
+from raylos.readers.units import assume_metres, stated_height_unit
 
 _KEPT_WHOLE = 1_000_000  # cells; a larger terrain model is cut to the scene and a margin
 _MARGIN = 500.0
@@ -23,20 +24,19 @@ _MARGIN = 500.0
 
 def read_terrain(area: FloatArray, frame: Frame, options: Options) -> tuple[Ground, Mesh]:
     """The ground under buildings whose ``(2, 2)`` corners are ``area``, and its triangles."""
-    grid, doubt = terrain_grid(area, frame, options)
-    if doubt is not None:
-        given = None if options.height_unit is None else metres_per(options.height_unit, "height_unit")
-        if given and doubt:
-            grid = grid.holding(grid.values * given)
-        elif doubt or (given or 1) != 1:
-            assume_metres(
-                options, f"{doubt or 'the buildings have another unit'}; these are the terrain's", "terrain_unit"
-            )
-    return grid_ground(grid)
+    given = stated_height_unit(options.height_unit, None, None)
+
+    def unit(in_feet: bool) -> float:
+        if given and in_feet:
+            return given
+        doubt = "the terrain's CRS is in feet" if in_feet else "the buildings have another unit than their terrain"
+        return assume_metres(options, doubt if in_feet or (given or 1) != 1 else None, "terrain_unit")
+
+    return grid_ground(terrain_grid(area, frame, options, unit)[0])
 
 
-def terrain_grid(area: FloatArray, frame: Frame, options: Options) -> tuple[Grid, str | None]:
-    """Its heights; and None if their unit is known, or else a reason to think of feet, which may be empty."""
+def terrain_grid(area: FloatArray, frame: Frame, options: Options, unit: Callable[[bool], float]) -> tuple[Grid, bool]:
+    """Its heights, and whether it states their unit. If not, ``unit`` gives one, told whether the CRS is in feet."""
     files = expand(options.terrain)
     title = f"terrain {files[0]}" + (f" and {len(files) - 1:,} more" if len(files) > 1 else "")
     report = Report(several=True, scratch=options.report.scratch)
@@ -53,6 +53,9 @@ def terrain_grid(area: FloatArray, frame: Frame, options: Options) -> tuple[Grid
             if frame.target is None and crs is not None and (not crs.is_projected or layer.place.foot):
                 raise InputError(f"it is in {crs.name} and the scene has no CRS; give crs= (--crs)")
             layer.place = replace(layer.place, crs=None if frame.target is None else crs)
+        stated = layers[0].unit is not None
+        for layer in layers:
+            layer.unit = layer.unit or unit(bool(layer.place.foot))
         own = Frame(None, frame.target, frame.scale if layers[0].tiles[0].crs is None else 1.0)
         around = area + np.array([[-_MARGIN], [_MARGIN]])
         boxes = [moved_box(around, frame.target, layer.place.crs) / own.scale for layer in layers]
@@ -71,7 +74,7 @@ def terrain_grid(area: FloatArray, frame: Frame, options: Options) -> tuple[Grid
     options.note(
         f"terrain from {files[0].name}" + (f"; {gaps:,} cells with no data took the nearest height" if gaps else "")
     )
-    return grid, None if layers[0].unit else "its CRS is in feet" if layers[0].place.foot else ""
+    return grid, stated
 
 
 def grid_ground(grid: Grid) -> tuple[Ground, Mesh]:

@@ -311,6 +311,13 @@ REAL = [
     "manhattan_fidi.osm.pbf",
 ]
 REAL += ["manhattan_south_2017.geojson", "nyu_washington_square_2017.geojson", "willowgarage.dae"]
+REAL += [
+    "berlin_lod2.gml",
+    "plateau_lod1.gml",
+    "delft_3dbag.city.jsonl",
+    "helsinki.osm.pbf",
+    "overture_buildings.parquet",
+]
 
 
 @pytest.mark.parametrize("name", REAL)

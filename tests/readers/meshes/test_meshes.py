@@ -168,3 +168,14 @@ def test_the_shipped_meshes_are_what_their_commands_make(cli, tmp_path):
             raylos.load(folder / Path(words[-1]).name).vertices, abs=1e-4
         )
     assert sum(file.stat().st_size for file in folder.iterdir()) < 2e6
+
+
+@pytest.mark.parametrize(("cubes", "side", "plane"), [(4, 2, 20), (1, 6, 8), (3, 2, 0)])
+def test_a_few_cubes_on_their_side_draw_a_warning_and_upright_ones_do_not(tmp_path, cubes, side, plane):
+    from raylos.generators.solids import boxes, flat_ground, merge
+
+    low = np.array([(0, 0, 0), (-7, 4, 0), (5, -6, 0), (3, 7, 0)][:cubes])
+    vertices, faces = merge([boxes(low, low + side), *[flat_ground((-plane, -plane), (plane, plane))] * bool(plane)])
+    raylos.load(trimesh.Trimesh(vertices, faces))
+    with pytest.warns(raylos.RaylosWarning, match="y may be up"):
+        raylos.load(trimesh.Trimesh(vertices[:, [0, 2, 1]], faces))

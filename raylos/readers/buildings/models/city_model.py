@@ -31,9 +31,9 @@ _LAND = (
     "PlantCover",
     "Water",
 )
-_VEGETATION = ("SolitaryVegetationObject",)
+WOOD = "solid PlantCover"  # as a surface, plant cover is land
+_VEGETATION = ("SolitaryVegetationObject", WOOD)
 _STANDING = ("Building", "BuildingPart")
-_TALLEST_LAND = 2.0  # plant cover with walls higher than this is a wood, not a lawn
 
 
 class Piece(NamedTuple):
@@ -181,13 +181,6 @@ def _triangles(model: CityModel, frame: Frame, options: Options) -> tuple[Part, 
     piece, wholes = model.owner[polygon], _wholes(model.pieces)
     firsts = [model.pieces[i] for i in np.unique(wholes, return_index=True)[1]]
     kinds = np.array([_kind(first.whole_type) for first in firsts], dtype="U10")
-    plants = np.flatnonzero(np.array([first.whole_type == "PlantCover" for first in firsts])[wholes[piece]])
-    corners = points[faces[plants]]
-    tall = ~is_gentle(corners, 0.01) & (np.ptp(corners[:, :, 2], axis=1) > _TALLEST_LAND)
-    closed = np.bincount(wholes[piece[plants]], tall, len(kinds)) > 0.2 * np.bincount(
-        wholes[piece], minlength=len(kinds)
-    )
-    kinds[closed] = "vegetation"
     names = [first.name for first in firsts]
     return Part(points, faces, Objects(wholes[piece], names, kinds, [first.id for first in firsts]).of_faces()), piece
 

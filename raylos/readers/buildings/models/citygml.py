@@ -11,7 +11,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from raylos.errors import InputError
-from raylos.readers.buildings.models.city_model import OPTIONS, Piece, Polygons, full_name
+from raylos.readers.buildings.models.city_model import OPTIONS, WOOD, Piece, Polygons, full_name
 from raylos.readers.files import head_text
 from raylos.readers.markup import MAX_NESTING, local_name, root_children
 from raylos.readers.options import Options
@@ -92,6 +92,8 @@ class _Reader:
         self._feature, self._own, self._seen, self._whole = feature, None, set(), True
         self.count += 1
         identifier, whole_type = _id_of(feature) or f"object {self.count}", local_name(feature)
+        if whole_type == "PlantCover" and any(child.tag.endswith("Solid") for child in feature):
+            whole_type = WOOD
         name = full_name(identifier, next((child.text for child in feature if _role(child.tag) == "name"), None))
         pieces = [(kind, level, self._rings(held)) for kind, level, held in self._pieces(feature, 0)]
         if not (self._whole or whatever_is_missing):

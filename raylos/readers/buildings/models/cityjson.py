@@ -8,7 +8,7 @@ import numpy as np
 
 from raylos._checks import FloatArray, as_finite, as_points
 from raylos.errors import InputError
-from raylos.readers.buildings.models.city_model import OPTIONS, Piece, Polygons, full_name
+from raylos.readers.buildings.models.city_model import OPTIONS, WOOD, Piece, Polygons, full_name
 from raylos.readers.meshes.polygons import check_indices
 from raylos.readers.options import Options
 
@@ -75,7 +75,8 @@ def _add_objects(
             if shape is not geometry:
                 matrix = np.reshape(geometry["transformationMatrix"], (4, 4))
                 corners = corners @ matrix[:3, :3].T + matrix[:3, 3] + points[geometry["boundaries"][0]]
-            found.add(piece, corners, sizes, rings)
+            is_wood = piece.type == "PlantCover" and "Solid" in shape["type"]
+            found.add(piece._replace(whole_type=WOOD) if is_wood else piece, corners, sizes, rings)
 
 
 def _surfaces(geometry: dict[str, Any], points: FloatArray) -> tuple[FloatArray, list[int], list[int]]:

@@ -43,7 +43,7 @@ def own_ground(city: City, extent: FloatArray, options: Options) -> tuple[Ground
         return Ground.level(points[0, 2]), [
             named((corners + np.array([0, 0, points[0, 2]]), halves), "ground", "ground")
         ]
-    points, triangles = _surface_through(points, low, size, 8 * step.max())
+    points, triangles = _surface_through(points, low, size, 2 * step.max())
     inner = 0.8 * points[triangles] + 0.2 * points[triangles].mean(axis=1, keepdims=True)
     probes = np.concatenate([inner, inner.mean(axis=1, keepdims=True)], axis=1)
     open_ground = triangles[np.isnan(surveyed.at(probes[..., 0], probes[..., 1], np.nan)).any(axis=1)]
@@ -105,17 +105,19 @@ def _strays(low: FloatArray, high: FloatArray) -> BoolArray:
         return np.zeros(len(low), dtype=bool)
     others = _nearest(low, high)[:, 1:]
     apart = np.maximum(np.maximum(low[others, :2] - high[:, None, :2], low[:, None, :2] - high[others, :2]), 0)
-    gap, rise = np.median(np.linalg.norm(apart, axis=2), axis=1), low[:, None, 2] - low[others, 2]
-    typical = np.median(rise, axis=1)
-    scatter = np.median(np.abs(rise - typical[:, None]), axis=1)
-    nearest = np.linalg.norm(apart, axis=2).min(axis=1)
-    allowed = (
-        _STOREY
-        + 4 * scatter
-        + np.where(typical > 0, _STEEPEST_RISE * nearest, _STEEPEST_DIP * np.minimum(gap, 2 * nearest))
-    )
-    alone = (np.abs(rise) < np.abs(typical[:, None]) / 2).mean(axis=1) < 0.25
-    stray = (np.abs(typical) > allowed) & alone
+    gaps, rise = np.linalg.norm(apart, axis=2), low[:, None, 2] - low[others, 2]
+    # A plane through the neighbours' feet, by least absolute errors, so that another stray does not tilt it.
+    middles, weights = (low + high)[:, :2] / 2, np.ones(rise.shape)
+    design = np.dstack([weights, middles[others] - middles[:, None]])
+    for _ in range(5):
+        weighted = (design * weights[..., None]).transpose(0, 2, 1)
+        plane = np.linalg.solve(weighted @ design + np.diag([0, 100, 100]), weighted @ rise[..., None])
+        errors = np.abs(rise - (design @ plane)[..., 0])
+        weights = 1 / np.maximum(errors, 0.5)
+    typical, above = np.median(rise, axis=1), plane[:, 0, 0]
+    gap = np.where(np.abs(rise) >= np.abs(typical[:, None]) / 2, gaps, np.inf).min(axis=1)
+    allowed = _STOREY + 4 * np.median(errors, axis=1) + np.where(typical > 0, _STEEPEST_RISE, _STEEPEST_DIP) * gap
+    stray = np.minimum(np.abs(typical), np.abs(above)) > allowed
     return stray if stray.mean() < 0.34 else np.zeros(len(low), dtype=bool)
 
 
@@ -130,14 +132,13 @@ def _shore(land: FloatArray, spacing: float) -> FloatArray:
     return starts[edge] + (ends - starts)[edge] * (step / steps[edge])[:, None]
 
 
-def _surface_through(points: FloatArray, low: FloatArray, size: FloatArray, spacing: float) -> tuple[FloatArray, Any]:
-    """Delaunay's triangles through the points, carried level from the nearest to a rim just outside the box."""
+def _surface_through(points: FloatArray, low: FloatArray, size: FloatArray, margin: float) -> tuple[FloatArray, Any]:
+    """Delaunay's triangles through the points, and through the box's corners at the height of the nearest."""
     from scipy.spatial import Delaunay, KDTree
 
     points = points[np.argsort(points[:, 2], kind="stable")]
     points = points[np.unique(np.round(points[:, :2] - low, 2) @ np.array([1, 1j]), return_index=True)[1]]
-    x, y = (np.linspace(-spacing / 4, side + spacing / 4, int(min(side / spacing, 100)) + 2) for side in size)
-    rim = np.unique([(a, b) for a in x for b in y[[0, -1]]] + [(a, b) for a in x[[0, -1]] for b in y], axis=0)
+    rim = np.array([(0, 0), (1, 0), (0, 1), (1, 1)]) * (size + 2 * margin) - margin
     plan = np.r_[points[:, :2] - low, rim]
     heights = np.r_[points[:, 2], points[KDTree(plan[: len(points)]).query(rim)[1], 2]]
     return np.c_[plan + low, heights], Delaunay(plan).simplices.astype(np.int64)
