@@ -38,6 +38,13 @@ def limit_triangles(count: float) -> None:
         raise InputError(f"the scene would have {count:.3g} triangles; the limit is {MAX_TRIANGLES:,}")
 
 
+def _windows_1252(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error("raylos-cp1252", _windows_1252)
+
+
 def encoding_of(data: bytes) -> str:
     """Of text that starts so: UTF-8, UTF-16 or UTF-32."""
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8-sig")
@@ -48,14 +55,14 @@ def encoding_of(data: bytes) -> str:
 
 
 def decode(data: bytes) -> tuple[str, bool]:
-    """Text from UTF-8, UTF-16 or UTF-32, else from Windows-1252; and whether it was that guess."""
+    """Text from UTF-8, UTF-16 or UTF-32, with stray bytes as Windows-1252; and whether there were any."""
     encoding = encoding_of(data)
     try:
         return data.decode(encoding), False
     except UnicodeDecodeError as error:
         if encoding != "utf-8-sig":
             raise InputError(f"this is not text, or it is cut short, at byte {error.start}") from None
-        return data.decode("cp1252", errors="replace"), True
+        return data.decode(encoding, errors="raylos-cp1252"), True
 
 
 def head_of(path: Path, size: int = 4096) -> bytes:

@@ -75,7 +75,11 @@ def read(path: Path, options: Options) -> list[Any]:
             raise InputError(
                 f"JSON is read whole, and the limit is {MAX_JSON_BYTES // 2**30} GiB; convert it to GeoPackage"
             )
-        document = _loads(_clean(decode(path.read_bytes())[0]))
+        text, guessed = decode(path.read_bytes())
+        if guessed:
+            options.warn("it is not Unicode, and was read as Windows-1252; names may look wrong")
+        document = _loads(_clean(text))
+        del text
         if isinstance(document, list):
             if document and isinstance(document[0], dict) and document[0].get("type") == "CityJSON":
                 return cityjson.read(iter(document), options)

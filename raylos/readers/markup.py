@@ -16,13 +16,6 @@ MAX_NESTING = 200
 _CHUNK = 1 << 16
 
 
-def _windows_1252(error: Any) -> tuple[str, int]:
-    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
-
-
-codecs.register_error("raylos-cp1252", _windows_1252)
-
-
 def text_chunks(source: Any) -> Iterator[str]:
     """An XML file, or a binary stream, by its byte-order mark or else its declaration; editors leave that stale."""
     with source.open("rb") if isinstance(source, Path) else source as stream:

@@ -102,7 +102,8 @@ class Fields:
         found = np.full(self.count, "", dtype=object)
         for values in self.columns(meaning).values():
             empty = np.flatnonzero(found == "")
-            found[empty] = [v if type(v) is str else "" if v is None else _as_text(v) for v in values[empty].tolist()]
+            listed = values[empty].tolist()
+            found[empty] = [str(v) if type(v) in (str, int) else "" if v is None else _as_text(v) for v in listed]
         return found
 
     def says(self, meaning: str, *words: str) -> BoolArray:

@@ -57,6 +57,13 @@ def _is_building(tags: Any) -> bool:
     return tags.get("building", "no") != "no" or tags.get("building:part", "no") != "no"
 
 
+def _position(element: dict[str, Any]) -> tuple[float, float]:
+    lon, lat = float(element["lon"]), float(element["lat"])
+    if not (abs(lon) <= 360 and abs(lat) <= 90):
+        raise InputError(f"({lon:g}, {lat:g}) is not a longitude and a latitude")
+    return lon, lat
+
+
 def read(path: Path, options: Options) -> list[Any]:
     options.allow("OpenStreetMap", *_OPTIONS)
     if path.suffix.lower() == ".pbf":
@@ -69,12 +76,12 @@ def read_overpass(document: dict[str, Any], options: Options) -> list[Any]:
     found = _Elements()
 
     def points(element: dict[str, Any]) -> list[Any]:
-        return [p and (p["lon"], p["lat"]) for p in element.get("geometry", ())] or element.get("nodes", [])
+        return [p and _position(p) for p in element.get("geometry", ())] or list(map(int, element.get("nodes", ())))
 
     for element in document["elements"]:
-        kind, number, tags = element["type"], element["id"], element.get("tags", {})
+        kind, number, tags = element["type"], int(element["id"]), element.get("tags", {})
         if kind == "node" and "lon" in element:
-            found.nodes[number] = element["lon"], element["lat"]
+            found.nodes[number] = _position(element)
         elif kind == "way" and not found.ways.get(number, ({},))[0]:
             found.ways[number] = tags, points(element)
         elif kind == "relation" and (tags or number not in found.relations):
@@ -124,9 +131,7 @@ def _read_xml(path: Path, options: Options) -> _Elements:
         nonlocal tags, points, members
         if name == "nd":
             inline = "lon" in attributes
-            points.append(
-                (float(attributes["lon"]), float(attributes["lat"])) if inline else int(attributes.get("ref", 0))
-            )
+            points.append(_position(attributes) if inline else int(attributes.get("ref", 0)))
         elif name == "tag":
             tags[attributes["k"]] = attributes["v"]
         elif name == "member" and attributes["type"] == "way":
@@ -138,7 +143,7 @@ def _read_xml(path: Path, options: Options) -> _Elements:
             if attributes.get("action") == "delete" or attributes.get("visible") == "false":
                 return
             if name == "node" and "lon" in attributes:
-                nodes[int(attributes["id"])] = float(attributes["lon"]), float(attributes["lat"])
+                nodes[int(attributes["id"])] = _position(attributes)
             elif name == "way" and not ways.get(int(attributes["id"]), ({},))[0]:
                 ways[int(attributes["id"])] = tags, points
             elif name == "relation":

@@ -96,7 +96,8 @@ def _on_another(low: FloatArray, high: FloatArray) -> BoolArray:
     """From the pieces' boxes: upper storeys and roofs that are objects of their own."""
     others, middles = _nearest(low, high), (low + high)[:, None, :2] / 2
     over = ((low[others, :2] <= middles + 0.01) & (middles <= high[others, :2] + 0.01)).all(axis=2)
-    return (over & (low[:, None, 2] > low[others, 2] + _STOREY)).any(axis=1)
+    halfway = np.maximum(low[:, 2] + _STOREY, (low + high)[:, 2] / 2)  # a lower foot may be a courtyard's
+    return (over & (low[:, None, 2] > halfway[others])).any(axis=1)
 
 
 def _strays(low: FloatArray, high: FloatArray) -> BoolArray:
@@ -136,7 +137,7 @@ def _surface_through(points: FloatArray, low: FloatArray, size: FloatArray, marg
     """Delaunay's triangles through the points, and through the box's corners at the height of the nearest."""
     from scipy.spatial import Delaunay, KDTree
 
-    points = points[np.argsort(points[:, 2], kind="stable")]
+    points = points[np.argsort(-points[:, 2], kind="stable")]  # of two feet in one place, the lower is a cellar
     points = points[np.unique(np.round(points[:, :2] - low, 2) @ np.array([1, 1j]), return_index=True)[1]]
     rim = np.array([(0, 0), (1, 0), (0, 1), (1, 1)]) * (size + 2 * margin) - margin
     plan = np.r_[points[:, :2] - low, rim]
