@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from raylos.campaigns.dataset import Dataset, open_dataset
     from raylos.campaigns.estimate import estimate_dataset
     from raylos.campaigns.make import make_dataset
-    from raylos.generators.cities import madrid_grid, manhattan_grid
+    from raylos.generators.cities import itu_city, madrid_grid, manhattan_grid
     from raylos.generators.train import carriage
     from raylos.models.catalogue import model
     from raylos.models.fields import los_field
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from raylos.statistics.correlation import correlation_distance
     from raylos.statistics.curve import LosCurve, height_curves, los_curve
     from raylos.statistics.dual import DualEnvironment
+    from raylos.statistics.elevation import elevation_curve
     from raylos.statistics.fitting import Fit, fit
     from raylos.statistics.maps import LosMap, los_map
     from raylos.study.job import run
@@ -51,6 +52,8 @@ _HOMES = {
     "Model": "models.model",
     "path_loss": "models.pathloss",
     "simulate": "models.simulation",
+    "itu_city": "generators.cities",
+    "elevation_curve": "statistics.elevation",
     "run": "study.job",
     "Result": "study.result",
     "Dataset": "campaigns.dataset",
@@ -76,9 +79,11 @@ __all__ = [
     "__version__",
     "carriage",
     "correlation_distance",
+    "elevation_curve",
     "estimate_dataset",
     "fit",
     "height_curves",
+    "itu_city",
     "load",
     "los_curve",
     "los_field",

@@ -1,7 +1,7 @@
 """Immutable triangles in metres, z up."""
 
 import functools
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from types import MappingProxyType
 from typing import Any
 
@@ -43,7 +43,8 @@ class Scene:
         interior: whether receivers belong under the roof, as in an office. By default a
             scene no taller than 4.5 m is an interior.
         ground: z of the ground or floor. By default it is found from the triangles.
-        area: ``(x0, y0, x1, y1)`` within which antennas are placed. By default the triangles' bounds.
+        area: ``(x0, y0, x1, y1)`` within which antennas are placed. By default they stand
+            among the buildings.
         sites: natural antenna positions, ``(N, 3)`` for each kind.
         notes: what was assumed or skipped in making the scene.
     """
@@ -51,6 +52,7 @@ class Scene:
     # Scenes that were pickled by earlier versions lack these.
     _objects: Objects | None = None
     _data: Grid | None = None
+    _complete = True
 
     def __init__(
         self,
@@ -77,7 +79,7 @@ class Scene:
         known = ground is None or isinstance(ground, Ground)
         self._ground: Any = ground if known else Ground.level(number(ground, "ground"))
         self._sites = {k: _frozen(as_points(v, f"sites[{k!r}]").reshape(-1, 3)) for k, v in (sites or {}).items()}
-        self._notes = tuple(notes)
+        self._notes, self._complete = tuple(notes), area is not None or bool(sites)
 
     @property
     def vertices(self) -> FloatArray:
@@ -172,6 +174,9 @@ class Scene:
 
         return trimesh.Trimesh(self._vertices.copy(), self._faces.copy(), process=False)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_remembered"}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         for array in (self._vertices, self._faces, self._bounds, self._area, *self._sites.values()):
@@ -182,10 +187,23 @@ class Scene:
         return f"<Scene: {len(self._faces):,} triangles, {size} m>"
 
 
-def annotated(scene: Scene, objects: Objects, data: Grid | None = None) -> Scene:
-    """For the maker of a scene: give it its objects, and the cells in which its file has data."""
-    scene._objects, scene._data = objects, data
+def annotated(scene: Scene, objects: Objects, data: Grid | None = None, *, complete: bool) -> Scene:
+    """For the maker of a scene: give it its objects, the cells that have data, and whether all else is known."""
+    scene._objects, scene._data, scene._complete = objects, data, complete
     return scene
+
+
+def is_complete(scene: Scene) -> bool:
+    """Whether ground with no buildings is known to be open, all over the scene's area."""
+    return scene._complete
+
+
+def remembered(scene: Scene, name: str, find: Callable[[Scene], Any]) -> Any:
+    """Something that follows from a scene and is slow to find. It is not pickled."""
+    known = vars(scene).setdefault("_remembered", {})
+    if name not in known:
+        known[name] = find(scene)
+    return known[name]
 
 
 def has_data(scene: Scene, x: FloatArray, y: FloatArray) -> BoolArray:

@@ -15,13 +15,15 @@ BASE = {"errors", "_checks", "_files", "_version", "_views"}
 GEOMETRY = {"scene", "ground", "grids", "objects"}
 MAY_IMPORT = {
     **dict.fromkeys(BASE | {"models"}, frozenset()),
-    **dict.fromkeys(GEOMETRY | {"generators", "placement", "tracing"}, GEOMETRY),
+    **dict.fromkeys(GEOMETRY | {"generators", "tracing"}, GEOMETRY),
+    "placement": GEOMETRY | {"readers"},
     "readers": GEOMETRY | {"generators"},
     "statistics": GEOMETRY | {"placement", "tracing", "models"},
     "plots": GEOMETRY | {"placement", "statistics", "models"},
     "writers": GEOMETRY | {"readers", "statistics", "plots"},
     "study": GEOMETRY | {"generators", "readers", "placement", "tracing", "statistics", "models", "plots", "writers"},
-    "campaigns": {"generators", "readers", "placement", "tracing", "statistics", "models", "study", "writers"},
+    "campaigns": GEOMETRY
+    | {"generators", "readers", "placement", "tracing", "statistics", "models", "study", "writers"},
     "papers": {"placement", "plots", "models"},
 }
 FILES = {

@@ -14,10 +14,11 @@ from raylos.campaigns.storage.folder import JOURNAL, MANIFEST, is_whole, read_ma
 from raylos.errors import InputError
 from raylos.statistics.comparison import Comparison, compare, default_families
 from raylos.statistics.curve import LosCurve, grouped_curve
+from raylos.statistics.estimation.bootstrap import FEWEST_FOR_INTERVALS
 
 FORMAT = 1
 
-_FEWEST_SCENES = 5  # to resample whole scenes
+_FEWEST_SCENES = FEWEST_FOR_INTERVALS  # to resample whole scenes
 _MOST_COUNTS = 1 << 22
 _REMEDY = "run the command that made it again, which redoes only what is missing"
 
@@ -89,8 +90,7 @@ class Dataset:
             where: keep the realisations with these swept values, such as ``{"street_width": 20}``.
             realisations: keep those with these numbers.
         """
-        edges = np.array(self.manifest["bins"])
-        empty = np.zeros((1, len(edges) - 1, 2), np.int64)
+        empty = np.zeros((1, len(self._middles), 2), np.int64)
         curves = self.height_curves(frequency, where=where, realisations=realisations).values()
         return reduce(add, curves) if curves else self._curve(empty, [None])
 
@@ -103,11 +103,12 @@ class Dataset:
     ) -> dict[float, LosCurve]:
         """A ``curve`` for each height of the receivers that has links."""
         rule, chosen = self._rule(frequency), self._choose(where or {}, realisations)
-        heights, bins = self.manifest["heights"], len(self.manifest["bins"]) - 1
+        heights, bins = self.manifest["heights"], len(self._middles)
         scenes = {each: self.realisations[each]["triangles_sha256"] for each in chosen}
         by_scene, most = len(set(scenes.values())) >= _FEWEST_SCENES, max(2, _MOST_COUNTS // (len(heights) * bins))
         places: dict[Any, int] = {}
         counts = np.zeros((most, len(heights), bins, 2), np.int64)  # pages that stay unused cost no memory
+        repeated, distinct = copies(self, chosen), np.zeros((len(heights), bins), np.int64)
         for batch in self._batches(chosen):
             starts = np.flatnonzero(np.diff(batch["realisation"], prepend=-1) | np.diff(batch["tx"], prepend=-1))
             sites = zip(
@@ -118,8 +119,14 @@ class Dataset:
             group = np.repeat(numbers, np.diff(starts, append=len(batch["tx"])))
             cell = (group, np.searchsorted(heights, batch["rx_height"]), batch["bin"])
             np.add.at(counts, cell, np.c_[batch["links"] - batch[rule], batch[rule]])
+            np.add.at(distinct, cell[1:], batch["links"] * ~np.isin(batch["realisation"], repeated))
         groups, counts = list(places)[:most], counts[: len(places)]
-        return {h: self._curve(counts[:, i], groups) for i, h in enumerate(heights) if counts[:, i].any()}
+        key = f"{self.manifest['identity']} {chosen} {rule}"
+        return {
+            h: self._curve(counts[:, i], groups, {f"{key} {h}".encode(): distinct[i]})
+            for i, h in enumerate(heights)
+            if counts[:, i].any()
+        }
 
     def raster(self, realisation: int, tx: int | None = None) -> dict[str, Any]:
         """A realisation's ``x``, ``y``, ``height``, ``ground`` and ``valid``; with ``tx``, its LOS arrays too."""
@@ -141,9 +148,15 @@ class Dataset:
     def __repr__(self) -> str:
         return f"<Dataset of {len(self):,} links in {len(self.realisations):,} realisations at {self.path}>"
 
-    def _curve(self, counts: Any, groups: Sequence[Any]) -> LosCurve:
-        edges = np.array(self.manifest["bins"])
-        return grouped_curve((edges[1:] + edges[:-1]) / 2, self.manifest["distance"], edges, counts, groups)
+    @property
+    def _middles(self) -> Any:
+        bins = np.array(self.manifest["bins"])
+        return bins if self.manifest["distance"] == "elevation" else (bins[1:] + bins[:-1]) / 2
+
+    def _curve(self, counts: Any, groups: Sequence[Any], distinct: Any = None) -> LosCurve:
+        kind = self.manifest["distance"]
+        edges = None if kind == "elevation" else np.array(self.manifest["bins"])
+        return grouped_curve(self._middles, kind, edges, counts, groups, distinct)
 
     def _table(self, name: str, realisations: Iterable[int]) -> Any:
         import pyarrow.dataset as ds
@@ -185,6 +198,18 @@ class Dataset:
         return chosen
 
 
+def copies(dataset: Dataset, chosen: Iterable[int]) -> list[int]:
+    """Those of the chosen realisations that have an earlier one's scene, sites and receivers."""
+    specification = dataset.manifest["specification"]
+    if specification["receivers"]["layout"] == "drop" or dataset.manifest["distance"] == "elevation":
+        return []
+    sites = {part["realisation"]: part["layout"] for part in dataset.manifest["parts"]}  # 0.1.0 kept no hash of them
+    first: dict[Any, int] = {}
+    facts = ((number, dataset.realisations[number]) for number in chosen)
+    keys = ((n, (each["triangles_sha256"], each.get("sites_sha256") or tuple(sites[n]))) for n, each in facts)
+    return [number for number, key in keys if first.setdefault(key, number) != number]
+
+
 def refit_dataset(
     dataset: Dataset, by_height: Mapping[float, LosCurve], families: Sequence[str] | None, **options: Any
 ) -> Comparison:
@@ -193,7 +218,9 @@ def refit_dataset(
         raise InputError(f"{dataset.path}: no link lies within its bins")
     setting = {"interior": dataset.manifest["interior"], "h_ut": float(np.mean(list(by_height)))}
     setting["h_bs"] = float(np.mean([each["tx_height"] for each in dataset.realisations]))
+    if dataset.manifest["distance"] == "elevation":
+        setting["h_bs"] = setting["h_bs"] or None
     setting |= {name: value for name, value in options.items() if value is not None}
     families = families or dataset.manifest["specification"]["curves"]["families"]
-    families = families or default_families(setting["interior"], len(by_height))
+    families = families or default_families(setting["interior"], len(by_height), dataset.manifest["distance"])
     return compare(reduce(add, by_height.values()), families, by_height=by_height, **setting)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from raylos.campaigns.parts import write_rasters, write_scene
+from raylos.campaigns.parts import traced_batches, write_rasters, write_scene
 from raylos.campaigns.planning.campaign import plan_campaign
 from raylos.campaigns.planning.realisation import Realisation
 from raylos.campaigns.planning.recent import TRACERS
@@ -52,6 +52,9 @@ def _size(world: Realisation) -> tuple[float, int, float]:
     for band in bands:
         points, before = world.receivers(band).points, found
         for site in sites:
+            if world.sky:
+                found += len(points) * world.sky.count
+                continue
             found += (tables.distances(site[None], points)[campaign.distance] <= reach).sum() if reach else len(points)
         fullest = max(fullest, (found - before, band))
     links = float(found) * len(world.tx) / len(sites) * world.places / max(1, sum(map(world.band_size, bands)))
@@ -60,7 +63,7 @@ def _size(world: Realisation) -> tuple[float, int, float]:
     size = float(world.parts * _PART_OVERHEAD + min(counts, links) * _BYTES_PER_COUNT)
     if output["links"]:
         band, sink = fullest[1], pa.MockOutputStream()
-        batch = next(tables.link_batches(world, range(len(world.tx)), band, world.receivers(band)), None)
+        batch = next(traced_batches(world, range(len(world.tx)), band, world.receivers(band), []), None)
         if batch:
             rows = tables.write_table(sink, tables.link_schema(campaign), [batch])
             size += links * sink.size() / rows

@@ -3,6 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +17,9 @@ from raylos.campaigns.planning.realisation import Realisation
 from raylos.campaigns.planning.recent import REALISATIONS, TRACERS
 from raylos.campaigns.planning.spec import Source, read_spec
 from raylos.campaigns.runners import Runner, open_runner
-from raylos.campaigns.storage.folder import Folder
+from raylos.campaigns.storage.folder import Folder, edition_of
 from raylos.campaigns.storage.manifest import manifest_header, write_manifest
 from raylos.errors import InputError, collected_warnings, warn
-
-EARLIER_VERSIONS = ("0.1.0",)  # whose unfinished datasets this one completes with the same rows
 
 
 def make_dataset(
@@ -44,6 +43,7 @@ def make_dataset(
     spec, path = read_spec(campaign), Path(out).expanduser().resolve()
     try:
         with open_runner(scheduler, workers) as runner:
+            spec = replace(spec, edition=edition_of(path))
             with collected_warnings():  # the parts give them again
                 # The machine that directs a cluster need not have its workers' GPU.
                 own_backend = backend if scheduler is None else "auto"
@@ -51,8 +51,8 @@ def make_dataset(
                 first = Realisation(plan, 0, workers, own_backend).layout
             folder = Folder(path, manifest_header(plan))
             with folder.claimed():
-                _require_same(folder, 0, first)
                 if not folder.finished:
+                    _require_same(folder, 0, first)
                     _fill(folder, plan, runner, progress or (lambda share: None))
                 elif progress:
                     progress(1.0)
@@ -71,12 +71,6 @@ def make_dataset(
 
 
 def _fill(folder: Folder, campaign: Campaign, runner: Runner, progress: Callable[[float], object]) -> None:
-    version = folder.manifest.get("software", {}).get("raylos", campaign.version)
-    if version not in (campaign.version, *EARLIER_VERSIONS) and folder.receipts:
-        raise InputError(
-            f"{folder.path} was begun by raylos {version}, whose rows may differ from those of {campaign.version}; "
-            "finish it with that version, or choose another folder"
-        )
     output = campaign.spec["output"]
     ticket = folder.begin(["counts", *(name for name in ("links", "rasters", "meshes") if output[name])])
     try:
@@ -125,5 +119,6 @@ def _require_same(folder: Folder, number: int, layout: Sequence[float]) -> None:
     if not np.allclose(folder.layouts.setdefault(number, layout), layout, rtol=1e-11, atol=0):
         raise InputError(
             f"{folder.path}: realisation {number} came out differently twice. A file that its scene needs has "
-            "changed, or the versions of raylos or NumPy differ between runs or workers"
+            "changed, or the versions of raylos or NumPy differ between runs or workers. "
+            "Finish it with the files and the version that began it, or choose another folder"
         )

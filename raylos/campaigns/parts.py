@@ -3,6 +3,8 @@
 import shutil
 import time
 import uuid
+from collections import deque
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,10 +13,11 @@ import numpy as np
 from raylos._files import whole_file, write_arrays
 from raylos._version import __version__
 from raylos.campaigns.planning.campaign import Campaign
-from raylos.campaigns.planning.realisation import Realisation
+from raylos.campaigns.planning.realisation import Realisation, Receivers
 from raylos.campaigns.planning.recent import REALISATIONS, TRACERS
 from raylos.campaigns.storage import rasters, tables
 from raylos.campaigns.storage.folder import describe_files
+from raylos.campaigns.storage.sky_tables import sky_batches
 from raylos.errors import InputError, collected_warnings
 from raylos.writers.meshes import write_mesh
 
@@ -51,6 +54,7 @@ def run_task(task: Task, neighbours: int) -> dict[str, Any]:
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
     receipt = {"realisation": task.realisation, "part": task.part, "layout": world.layout, "links": links}
+    receipt |= {"edition": campaign.spec.edition, "raylos": __version__}
     receipt |= {"files": files, "warnings": messages, "backend": world.tracer.backend}
     receipt |= {"seconds": round(time.perf_counter() - start, 3)}
     return receipt | ({"description": world.describe()} if task.part == 0 else {})
@@ -73,14 +77,33 @@ def write_part(world: Realisation, part: int, folder: Path) -> int:
     if part == 0:
         write_scene(world, folder)
     receivers, name = world.receivers(world.band(part)), f"r{world.number:06d}-p{part:07d}.parquet"
-    counts = list(tables.count_batches(world, sites, receivers))
+    if part == 0 and len(receivers.points):
+        world.warn_of_gaps(receivers.points)
+    counts: list[dict[str, Any]] = []
+    batches = traced_batches(world, sites, world.band(part), receivers, counts)
+    if campaign.spec["output"]["links"]:
+        with whole_file(folder / "links" / name) as path:
+            rows = tables.write_table(path, tables.link_schema(campaign), batches)
+    else:
+        deque(batches, 0)
+        rows = sum(int(np.sum(batch["links"])) for batch in counts)
+    if world.sky and counts:
+        counts = [{name: [row[name] for row in counts] for name in counts[0]}]
     with whole_file(folder / "counts" / name) as path:
         tables.write_table(path, tables.count_schema(campaign), counts)
-    if not campaign.spec["output"]["links"]:
-        return sum(int(batch["links"].sum()) for batch in counts)
-    with whole_file(folder / "links" / name) as path:
-        batches = tables.link_batches(world, sites, world.band(part), receivers)
-        return tables.write_table(path, tables.link_schema(campaign), batches)
+    return rows
+
+
+def traced_batches(
+    world: Realisation, sites: range, band: int, receivers: Receivers, counts: list[dict[str, Any]]
+) -> Iterator[dict[str, Any]]:
+    """The columns of links, if they are kept. By its end, it has added their counts to ``counts``."""
+    if world.sky:
+        yield from sky_batches(world, sites, receivers, counts)
+        return
+    if world.campaign.spec["output"]["links"]:
+        yield from tables.link_batches(world, sites, band, receivers)
+    counts += tables.count_batches(world, sites, receivers)
 
 
 def write_rasters(world: Realisation, sites: range, folder: Path) -> None:

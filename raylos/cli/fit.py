@@ -16,7 +16,7 @@ def fit(
     path: Annotated[
         Path,
         typer.Argument(
-            metavar="CURVE.csv|DIR", help="Columns distance and probability, or distance and los; or a dataset."
+            metavar="CURVE.csv|DIR", help="Columns distance or elevation, and probability or los; or a dataset."
         ),
     ],
     families: opt.Families = None,
@@ -38,7 +38,7 @@ def fit(
         typer.Option("--interior/--city", help="Which published models to compare; by default indoor ones up to 60 m."),
     ] = None,
     h_ut: Annotated[float | None, typer.Option(help="The terminals' height, for the published models.")] = None,
-    h_bs: Annotated[float | None, typer.Option(help="The base stations' height, for the published models.")] = None,
+    h_bs: Annotated[float | None, typer.Option(help="The base stations' height or the platform's, likewise.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write fit.json and curve.png here.")] = None,
     encoding: opt.Encoding = None,
     decimal: opt.Decimal = None,
@@ -83,9 +83,8 @@ def fit(
     if as_json:
         return print_json(document)
     links = "" if curve.links is None else f", {curve.links.sum():,} links"
-    print_facts(
-        {"curve": f"{len(curve.distance)} points from {curve.distance[0]:.4g} to {curve.distance[-1]:.4g} m{links}"}
-    )
+    span = f"{curve.distance[0]:.4g} to {curve.distance[-1]:.4g} {'degrees' if curve.kind == 'elevation' else 'm'}"
+    print_facts({"curve": f"{len(curve.distance)} points from {span}{links}"})
     print_comparison(comparison)
     if out:
         print(f"Wrote fit.json and curve.png{' and heights.png' if comparison.height_fit else ''} to {out}")

@@ -11,7 +11,7 @@ from raylos.cli.shared.output import print_json
 
 
 def generate(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="manhattan, madrid or carriage.")],
+    name: Annotated[str, typer.Argument(metavar="NAME", help="manhattan, madrid, itu or carriage.")],
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A .glb, .obj, .ply or .stl file; by default NAME.glb.")
     ] = None,

@@ -22,6 +22,7 @@ def draw_map(
     name: opt.SceneName,
     *,
     source: SceneOptions,
+    area: opt.Area = None,
     tx: opt.Transmitters = None,
     tx_lonlat: opt.TransmittersOnEarth = None,
     quantity: Annotated[str, typer.Option(metavar="NAME", help="los, clearance, shadow-depth or sites.")] = "los",
@@ -49,6 +50,7 @@ def draw_map(
     import numpy as np
 
     from raylos._checks import number, one_of
+    from raylos.placement.region import Region, region_of
     from raylos.statistics.maps import los_map
     from raylos.study.origin import describe, title
     from raylos.study.plan import choose_sites, covered_area, default_range, given_points, round_up
@@ -61,21 +63,28 @@ def draw_map(
     scene, origin = source.open(name, seed)
     tracer = Tracer(scene, backend, threads)
     points = given_points(scene, parse_points(tx, "--tx"), parse_points(tx_lonlat, "--tx-lonlat"))
-    points = choose_sites(tracer, sites, None, seed)[0] if points is None else points
-    area = covered_area(
-        tracer, points, default_range(tracer, points) if reach is None else number(reach, "range", above=0)
-    )
-    spacing = round_up(np.sqrt(np.ptp(area, axis=0).prod() / _CELLS)) if spacing is None else spacing
+    region = None if area is None else region_of(scene, opt.parse_area(area))
+    points = choose_sites(tracer, sites, None, seed, region)[0] if points is None else points
+    if region is None:
+        reach = default_range(tracer, points) if reach is None else number(reach, "range", above=0)
+        region = Region(covered_area(tracer, points, reach))
+    spacing = round_up(np.sqrt(np.ptp(region.corners, axis=0).prod() / _CELLS)) if spacing is None else spacing
     found = los_map(
-        tracer, points, quantity, spacing=spacing, height=rx_height, area=area, frequency=hertz, clearance=clearance
+        tracer, points, quantity, spacing=spacing, height=rx_height, area=region, frequency=hertz, clearance=clearance
     )
     for path, suffix in zip(outs, suffixes, strict=True):
         (write_picture if suffix in PICTURES else write_geotiff if suffix in _GEOTIFF else write_npz)(found, path)
 
-    outdoor = found.values[~found.indoor]
+    outdoor = found.values[~np.isnan(found.values)]
     share = float(np.mean(outdoor == 0 if found.quantity == "shadow-depth" else outdoor > 0)) if len(outdoor) else 0.0
     if as_json:
-        inputs = {"scene": origin, "tx": points, "area": area.ravel(), "spacing": spacing, "height": rx_height}
+        inputs = {
+            "scene": origin,
+            "tx": points,
+            "area": region.corners.ravel(),
+            "spacing": spacing,
+            "height": rx_height,
+        }
         inputs |= {"quantity": found.quantity, "frequency": hertz, "clearance": clearance, "backend": tracer.backend}
         return print_json(record("map", inputs=inputs, shape=found.values.shape, los_share=share, files=outs))
     print_facts(

@@ -28,7 +28,7 @@ def models(as_json: opt.Json = False) -> None:
         (
             m["name"],
             m["setting"],
-            m["distance"].upper(),
+            m["distance"].replace("d", "D"),
             limit(m["range"]),
             limit(m["h_ut_range"]),
             m["source"],
@@ -36,4 +36,4 @@ def models(as_json: opt.Json = False) -> None:
         )
         for m in listed
     ]
-    print_table(("Name", "Setting", "Distance", "To (m)", "h_ut to (m)", "Source", "Parameters"), rows, "<<<>><<")
+    print_table(("Name", "Setting", "Distance", "To (m or °)", "h_ut to (m)", "Source", "Parameters"), rows, "<<<>><<")

@@ -51,9 +51,13 @@ def reproduce(
     note(f"Reproducing {paper}")
     with warnings.catch_warnings():
         # Hundreds of side fits and site searches would each speak up; the tables show what matters of them.
-        warnings.filterwarnings("ignore", "the curve does not determine|the scene has only|Mean of empty slice|All-NaN")
+        warnings.filterwarnings(
+            "ignore",
+            "the curve does not determine|.* ended on its bound|the scene has only|Mean of empty slice|All-NaN",
+        )
         module = importlib.import_module(f"raylos.papers.{paper.replace('-', '_')}")
         found = module.reproduce(seed, quick, *[scene] * (paper in TAKE_BUILDINGS))
+    quantities = [quantity.judged() for quantity in found.quantities]
     pictures = [f"{name}.png" for name in found.figures]
     folder.claim(pictures)
     for name, figure in found.figures.items():
@@ -61,18 +65,14 @@ def reproduce(
     document = record(
         "reproduce", paper=paper, seed=seed, quick=quick, buildings=origin, inputs=found.inputs, interval=found.interval
     )
-    document |= {
-        "quantities": [q._asdict() for q in found.quantities],
-        "tables": [table._asdict() for table in found.tables],
-    }
+    document |= {"quantities": [q._asdict() for q in quantities], "tables": [table._asdict() for table in found.tables]}
     document = folder.finish(document, pictures)
     if as_json:
         return print_json(document)
-    print("Inputs that the paper leaves out\n")
+    print("Inputs that the paper leaves out, or that we changed\n")
     print_facts(found.inputs)
-    print_table(
-        ("Quantity", "Published", "Reproduced", "Low", "High"), [map(_cell, q) for q in found.quantities], "<>>>>"
-    )
+    header = ("Quantity", "Published", "Ours", "Low", "High", "Verdict", "Basis")
+    print_table(header, [map(_cell, q) for q in quantities], "<>>>><<")
     print(f"\nLow and high: {found.interval}.")
     for table in found.tables:
         print(f"\n{table.title}")

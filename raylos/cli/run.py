@@ -15,6 +15,11 @@ def run(
     name: opt.SceneName,
     *,
     source: SceneOptions,
+    by: Annotated[str, typer.Option(metavar="KIND", help="distance, or elevation for links to the sky.")] = "distance",
+    altitude: Annotated[
+        float | None, typer.Option(metavar="H", help="By elevation: the platform's height; else a satellite.")
+    ] = None,
+    area: opt.Area = None,
     tx: opt.Transmitters = None,
     tx_lonlat: opt.TransmittersOnEarth = None,
     frequency: opt.Frequency = None,
@@ -52,6 +57,9 @@ def run(
     with progress("Tracing", 1.0, announce=False) as advance:
         result = job.run(
             name[0] if len(name) == 1 else name,
+            by=by,
+            altitude=altitude,
+            area=opt.parse_area(area),
             tx=parse_points(tx, "--tx"),
             tx_lonlat=parse_points(tx_lonlat, "--tx-lonlat"),
             frequency=frequency,

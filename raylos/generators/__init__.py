@@ -5,11 +5,16 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from raylos._checks import one_of
-from raylos.generators.cities import madrid_grid, manhattan_grid
+from raylos.generators.cities import itu_city, madrid_grid, manhattan_grid
 from raylos.generators.train import carriage
 from raylos.scene import Scene
 
-GENERATORS: dict[str, Callable[..., Scene]] = {"manhattan": manhattan_grid, "madrid": madrid_grid, "carriage": carriage}
+GENERATORS: dict[str, Callable[..., Scene]] = {
+    "itu": itu_city,
+    "manhattan": manhattan_grid,
+    "madrid": madrid_grid,
+    "carriage": carriage,
+}
 
 
 def generator_arguments(name: str, options: Mapping[str, Any], seed: int) -> dict[str, Any]:

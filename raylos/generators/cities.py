@@ -14,6 +14,14 @@ _LOWEST_ROOF = 3.0
 _WALL_STANDOFF = 1.0
 _MAX_BUILDINGS = 2_000_000
 
+# The built share, the buildings on a square kilometre, and the scale of their heights.
+ITU_ENVIRONMENTS = {
+    "suburban": (0.1, 750, 8),
+    "urban": (0.3, 500, 15),
+    "dense-urban": (0.5, 300, 20),
+    "high-rise": (0.5, 300, 50),
+}
+
 _MADRID_TILE = (387.0, 552.0)
 _MADRID_COLUMNS = ((9, 129), (147, 267), (297, 327), (348, 378))
 _MADRID_ROWS = ((9, 129), (147, 267), (285, 405), (423, 543))
@@ -86,6 +94,47 @@ def madrid_grid(*, tiles: int | tuple[int, int] = 1, ground: bool = True) -> Sce
     roofs = np.tile(_MADRID_ROOFS[row, column], int(counts.prod()))[:, None]
     area = (np.zeros(2), counts * _MADRID_TILE) if ground else None
     return _city(spans[:, :, 0], spans[:, :, 1], roofs, area=area, standoff=_WALL_STANDOFF)
+
+
+def itu_city(
+    environment: str = "urban",
+    *,
+    size: float = 3000.0,
+    alpha: float | None = None,
+    beta: float | None = None,
+    gamma: float | None = None,
+    ground: bool = True,
+    seed: Any = 0,
+) -> Scene:
+    """The city of ITU-R P.1410, centred on the origin: a square grid of square buildings with Rayleigh heights.
+
+    Args:
+        environment: ``"suburban"``, ``"urban"``, ``"dense-urban"`` or ``"high-rise"``, which sets the next three.
+        size: the side of the city in metres, to the nearest building.
+        alpha: the share of the ground that is built.
+        beta: the number of buildings on a square kilometre.
+        gamma: the scale of the heights' Rayleigh distribution, in metres.
+        ground: whether the ground is a surface, which the Fresnel check then sees.
+    """
+    usual = ITU_ENVIRONMENTS[
+        one_of(str(environment).replace("_", "-").replace(" ", "-"), "environment", ITU_ENVIRONMENTS)
+    ]
+    share = usual[0] if alpha is None else number(alpha, "alpha", above=0, most=0.99)
+    pitch = 1000 / np.sqrt(usual[1] if beta is None else number(beta, "beta", above=0))
+    counts = np.full(2, max(1.0, np.round(number(size, "size", above=0) / pitch)))
+    _limit_buildings(counts.prod())
+    width, half = pitch * np.sqrt(share), counts * pitch / 2
+    low = (_cells(counts) * pitch + (pitch - width) / 2 - half)[:, None]
+    roofs = random_generator(seed).rayleigh(
+        usual[2] if gamma is None else number(gamma, "gamma", above=0), (len(low), 1)
+    )
+    return _city(
+        low,
+        low + width,
+        roofs,
+        area=(-half, half) if ground else None,
+        standoff=min(_WALL_STANDOFF, (pitch - width) / 4),
+    )
 
 
 def _limit_buildings(count: float) -> None:

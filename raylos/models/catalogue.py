@@ -11,7 +11,7 @@ import numpy as np
 
 from raylos._checks import FloatArray, number, one_of
 from raylos.errors import InputError, warn
-from raylos.models.families import FAMILIES, decay, piecewise, squared, three_gpp
+from raylos.models.families import FAMILIES, decay, piecewise, sigmoid, squared, three_gpp
 from raylos.models.height import UMA_HEIGHTS, uma_lift
 from raylos.models.model import ANY, Model
 from raylos.models.stored import stored_model
@@ -80,7 +80,12 @@ def _winner_office(d: Array, h: Array, hb: Array) -> Array:
 
 
 def _by_elevation(d: Array, h: Array, hb: Array, *, a: float, b: float) -> Array:
-    return 1 / (1 + a * np.exp(-b * (np.degrees(np.arctan2(np.abs(hb - h), d)) - a)))
+    return sigmoid(np.degrees(np.arctan2(np.abs(hb - h), d)), a, b)
+
+
+def _tabulated(table: tuple[float, ...], elevation: Array, h: Array, hb: Array) -> Array:
+    """The value at the nearest of 10°, 20°, … 90°."""
+    return np.array(table)[np.clip(np.floor(elevation / 10 + 0.5), 1, 9).astype(int) - 1]
 
 
 def _p1410(d: Array, h: Array, hb: Array, *, alpha: float, beta: float, gamma: float) -> Array:
@@ -101,6 +106,11 @@ _AL_HOURANI = {
     "urban": (9.61, 0.16),
     "dense-urban": (12.08, 0.11),
     "high-rise": (27.23, 0.08),
+}
+_38811 = {
+    "dense-urban": (0.282, 0.331, 0.398, 0.468, 0.537, 0.612, 0.738, 0.820, 0.981),
+    "urban": (0.246, 0.386, 0.493, 0.613, 0.726, 0.805, 0.919, 0.968, 0.992),
+    "suburban": (0.782, 0.869, 0.919, 0.929, 0.935, 0.940, 0.949, 0.952, 0.998),  # and rural
 }
 
 _RMA = Model("38.901-rma", _of_distance(decay, 10, 1000), _38901, range=(0, 10_000), h_bs=35, setting="rural")
@@ -160,6 +170,18 @@ CATALOGUE = {
                 setting="aerial station",
             )
             for name, (a, b) in _AL_HOURANI.items()
+        ),
+        *(
+            Model(
+                f"38.811-{name}",
+                partial(_tabulated, table),
+                "3GPP TR 38.811",
+                "elevation",
+                (5, 90),
+                h_bs=6e5,
+                setting="satellite",
+            )
+            for name, table in _38811.items()
         ),
         Model("p1410", partial(_p1410, alpha=0.3, beta=500, gamma=15), "ITU-R P.1410"),
     )

@@ -43,6 +43,11 @@ def three_gpp_height(d: FloatArray, h: FloatArray, d1: Any, d2: Any, **lift: Any
     return np.minimum(three_gpp(d, d1, d2) * (1 + height_term(d, h, **lift)), 1.0)
 
 
+def sigmoid(elevation: FloatArray, a: Any, b: Any) -> FloatArray:
+    """Al-Hourani's form, of degrees above the horizon."""
+    return 1 / (1 + a * np.exp(-b * (elevation - a)))
+
+
 def dual(d: FloatArray, f: FloatArray, d1: Any, d2: Any, d3: Any, d4: Any) -> FloatArray:
     return three_gpp(d, d1, d2) * f + exponential(d, d3, d4) * (1 - f)
 
@@ -62,7 +67,7 @@ class Range(NamedTuple):
 
 BREAK = Range(1, (0.05, 1.0), (1e-6, 1e3), may_be_zero=True)
 SCALE = Range(1, (0.1, 30.0), (1e-4, 1e9))
-GAIN = Range(0, (0.02, 1e3), (1e-9, 1e12))
+GAIN = Range(0, (0.02, 1e3), (1e-9, 1e300))  # a curve that holds at 1 and then falls steeply needs a huge gain
 SHARE = Range(0, (0.01, 1.0), (1e-9, 1.0), may_be_zero=True)
 
 
@@ -111,6 +116,9 @@ FAMILIES = {
         Family("exponential", exponential, {"d3": GAIN, "d4": SCALE}),
         Family("piecewise", piecewise, {"d1": BREAK, "d2": BREAK, "A": SCALE, "B": SCALE, "C": SHARE}),
         Family("3gpp-height", three_gpp_height, {"d1": BREAK, "d2": SCALE, **_LIFT}, "h_ut"),
+        Family(
+            "sigmoid", sigmoid, {"a": Range(0, (0.1, 60.0), (1e-9, 1e4)), "b": Range(0, (0.005, 1.0), (1e-6, 100.0))}
+        ),
     )
 }
 DUAL = Family("dual", dual, {"d1": BREAK, "d2": SCALE, "d3": GAIN, "d4": SCALE}, "f")

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from raylos._checks import FloatArray, as_finite
 from raylos.errors import InputError, warn
 
+CURVE_KINDS = ("2d", "3d", "elevation")
 ANY = (0.0, math.inf)
 ROUND_LIGHT = 3e8  # the speed of light that the standards and papers compute with
 
@@ -22,7 +23,7 @@ class Model:
     Attributes:
         name: its name in the catalogue, or the family that was fitted.
         source: where it comes from.
-        distance: ``"2d"`` for horizontal distance or ``"3d"``.
+        distance: ``"2d"`` for horizontal distance, ``"3d"``, or ``"elevation"`` if it takes degrees in its place.
         range: the distances in metres for which it holds; outside them a call warns.
         h_ut, h_bs: the heights in metres of the terminal and the base station, if a call omits them.
         h_ut_range: the terminal heights for which it holds.
@@ -46,10 +47,24 @@ class Model:
         d, terminal, station = lengths(
             distance=distance, h_ut=self.h_ut if h_ut is None else h_ut, h_bs=self.h_bs if h_bs is None else h_bs
         )
-        warn_outside(self.name, "distance", d, self.range)
+        by_angle = self.distance == "elevation"
+        warn_outside(self.name, "elevation" if by_angle else "distance", d, self.range, "degrees" if by_angle else "m")
         warn_outside(self.name, "h_ut", terminal, self.h_ut_range)
         with np.errstate(divide="ignore", over="ignore"):
             return np.clip(self._formula(d, terminal, station), 0.0, 1.0)[()]
+
+
+def probability_at(model: Model, values: Any, kind: str, h_ut: Any = None, h_bs: Any = None) -> Any:
+    """A model at distances or elevations of any ``kind``, which the heights turn into its own."""
+    if kind != model.distance:
+        rise = np.abs(np.subtract(model.h_bs if h_bs is None else h_bs, model.h_ut if h_ut is None else h_ut))
+        if kind == "elevation":
+            values = rise / np.tan(np.radians(np.maximum(values, 1e-6)))
+        elif kind == "3d":
+            values = np.sqrt(np.maximum(np.square(values) - rise**2, 0))
+        if model.distance != "2d":
+            values = np.hypot(values, rise) if model.distance == "3d" else np.degrees(np.arctan2(rise, values))
+    return model(values, h_ut=h_ut, h_bs=h_bs)
 
 
 def lengths(**named: ArrayLike) -> list[FloatArray]:

@@ -11,7 +11,7 @@ from raylos.errors import InputError
 from raylos.models.catalogue import model
 from raylos.models.height import breakpoint_distance, environment_height
 from raylos.models.loss_forms import CloseIn, FloatingIntercept, LossForm, Winner, log_distance
-from raylos.models.model import Model, lengths, warn_outside
+from raylos.models.model import Model, lengths, probability_at, warn_outside
 
 __all__ = ["CloseIn", "FloatingIntercept", "PathLoss", "Winner"]
 
@@ -60,12 +60,15 @@ class PathLoss:
     """A loss in LOS, a loss in NLOS, and the probability that weighs them.
 
     ``distance`` goes as it is to the forms and to the probability; TR 38.901's is 2D. Heights
-    default to those of the probability model. Arguments broadcast, and losses are in decibels.
+    default to those of the published scenario, or else of the probability model. Arguments broadcast, and
+    losses are in decibels.
 
     Args:
         los, nlos: a ``CloseIn``, ``FloatingIntercept`` or ``Winner`` for each state.
         probability: anything that ``raylos.model`` takes, such as a name or a ``Fit``.
     """
+
+    _scenario: Model | None = None  # gives the heights
 
     def __init__(self, los: Any, nlos: Any, probability: Any) -> None:
         if not all(isinstance(form, LossForm | _Urban) for form in (los, nlos)):
@@ -82,7 +85,7 @@ class PathLoss:
 
     def mean(self, distance: ArrayLike, h_ut: ArrayLike | None = None, h_bs: ArrayLike | None = None) -> Any:
         """P PL_LOS + (1 - P) PL_NLOS."""
-        p, (los, nlos) = self.probability(distance, h_ut, h_bs), self.states(distance, h_ut, h_bs)
+        p, (los, nlos) = self._probability(distance, h_ut, h_bs), self.states(distance, h_ut, h_bs)
         return p * los + (1 - p) * nlos
 
     def sigma(
@@ -94,7 +97,7 @@ class PathLoss:
         method: str = "gaussian",
     ) -> Any:
         """NYU's √(P² σ_LOS² + (1 - P)² σ_NLOS²); or, for ``"mixture"``, the true spread of a link of unknown state."""
-        p = self.probability(distance, h_ut, h_bs)
+        p = self._probability(distance, h_ut, h_bs)
         if one_of(method, "method", ("gaussian", "mixture")) == "gaussian":
             return np.hypot(p * self.los.sigma, (1 - p) * self.nlos.sigma)
         los, nlos = self.states(distance, h_ut, h_bs)
@@ -113,7 +116,7 @@ class PathLoss:
         limit = as_finite(max_loss, "max_loss")
         if one_of(method, "method", ("gaussian", "mixture")) == "gaussian":
             return _exceeds(self.mean(distance, h_ut, h_bs), self.sigma(distance, h_ut, h_bs), limit)
-        p, (los, nlos) = self.probability(distance, h_ut, h_bs), self.states(distance, h_ut, h_bs)
+        p, (los, nlos) = self._probability(distance, h_ut, h_bs), self.states(distance, h_ut, h_bs)
         return p * _exceeds(los, self.los.sigma, limit) + (1 - p) * _exceeds(nlos, self.nlos.sigma, limit)
 
     def coverage(
@@ -165,8 +168,14 @@ class PathLoss:
         clear, blocked = self.states(d, h_ut, h_bs, h_e)
         return state * (clear + self.los.sigma * normal) + (1 - state) * (blocked + self.nlos.sigma * normal)
 
+    def _probability(self, distance: ArrayLike, h_ut: ArrayLike | None, h_bs: ArrayLike | None) -> Any:
+        if self.probability.distance != "elevation":
+            return self.probability(distance, h_ut, h_bs)
+        d, h, hb = self._lengths(distance, h_ut, h_bs)
+        return probability_at(self.probability, d, "2d", h, hb)
+
     def _lengths(self, distance: ArrayLike, h_ut: ArrayLike | None, h_bs: ArrayLike | None) -> list[FloatArray]:
-        known = self.probability
+        known = self._scenario or self.probability
         return lengths(
             distance=distance, h_ut=known.h_ut if h_ut is None else h_ut, h_bs=known.h_bs if h_bs is None else h_bs
         )
@@ -197,7 +206,7 @@ def path_loss(
         if frequency is None or floating:
             raise InputError(f"{name} path loss needs a frequency, and has one NLOS form")
         frequency = hertz(frequency)
-        return PathLoss(_Urban(name[-3:], frequency, True), _Urban(name[-3:], frequency, False), probability or name)
+        return _published(_Urban(name[-3:], frequency, True), _Urban(name[-3:], frequency, False), name, probability)
     band, n, sigma, nlos_n, nlos_sigma, alpha, beta, floating_sigma = _NYU[name]
     used = band if frequency is None else hertz(frequency)
     los = CloseIn(used, n, sigma=sigma)
@@ -207,4 +216,10 @@ def path_loss(
         if floating
         else CloseIn(used, nlos_n, sigma=nlos_sigma)
     )
-    return PathLoss(los, blocked, probability or "nyu-2015")
+    return _published(los, blocked, "nyu-2015", probability)
+
+
+def _published(los: Any, nlos: Any, scenario: str, probability: Any) -> PathLoss:
+    law = PathLoss(los, nlos, probability or scenario)
+    law._scenario = model(scenario)
+    return law

@@ -9,7 +9,7 @@ from raylos._checks import BoolArray, FloatArray, Frequency, hertz, number, one_
 from raylos.errors import InputError
 from raylos.models import catalogue
 from raylos.models.fields import los_field
-from raylos.models.model import Model
+from raylos.models.model import Model, probability_at
 from raylos.models.pathloss import PathLoss, path_loss
 from raylos.models.soft import soft_los, soft_state
 
@@ -67,7 +67,8 @@ def simulate(
     inside = chosen.setting in _INTERIORS
     h_ut = chosen.h_ut if h_ut is None else number(h_ut, "h_ut", least=0)
     h_bs = chosen.h_bs if h_bs is None else number(h_bs, "h_bs", least=0)
-    reach = min(20.0 if inside else 250.0, 0.7 * chosen.range[1]) if reach is None else number(reach, "range", above=0)
+    longest = np.inf if chosen.distance == "elevation" else chosen.range[1]
+    reach = min(20.0 if inside else 250.0, 0.7 * longest) if reach is None else number(reach, "range", above=0)
     spacing = reach / 250 if spacing is None else number(spacing, "spacing", least=1e-9, most=reach)
     if correlation_distance is None:
         correlation_distance = _CORRELATION.get(chosen.setting, 50.0)
@@ -79,7 +80,7 @@ def simulate(
     x = (np.arange(-half, half) + 0.5) * spacing
     points = np.stack(np.broadcast_arrays(x, x[:, None]), axis=-1)
     flat = np.hypot(x, x[:, None])
-    probability = chosen(np.hypot(flat, h_bs - h_ut) if chosen.distance == "3d" else flat, h_ut, h_bs)
+    probability = probability_at(chosen, flat, "2d", h_ut, h_bs)
     fields = [los_field(each, correlation_distance=correlation_distance, seed=rng) for each in (kind, "anchor")]
     uniform = fields[0](points)
     los = uniform < probability

@@ -8,7 +8,7 @@ from raylos._checks import number, one_of
 from raylos._files import will_read
 from raylos.errors import InputError, warn
 from raylos.models.families import FAMILIES
-from raylos.models.model import Model
+from raylos.models.model import CURVE_KINDS, Model
 
 
 def stored_model(path: Path, parameters: dict[str, Any]) -> Model:
@@ -25,7 +25,7 @@ def stored_model(path: Path, parameters: dict[str, Any]) -> Model:
         }
         params = family.checked({name: chosen["params"][name] for name in family.parameters})
         details = {
-            "distance": one_of(chosen["distance"], "distance", ("2d", "3d")),
+            "distance": one_of(chosen["distance"], "distance", CURVE_KINDS),
             "setting": document.get("setting", "urban"),
         }
         details |= {key: tuple(map(float, chosen[key])) for key in ("range", "h_ut_range") if key in chosen}

@@ -6,12 +6,17 @@ import numpy as np
 
 import raylos
 from raylos import plots
-from raylos.models.soft import signed_distance
 from raylos.papers import dual_sites
-from raylos.papers.report import Quantity, Reproduction, Table, rmse
+from raylos.papers.dual_figures import environments, fields
+from raylos.papers.report import ASSUMED, MISSED, REPRODUCED, Quantity, Reproduction, Table, is_near, rmse
 
 _MODELS = ("default", "fitted", "dual", "bounded")
 _TABLE_I = ((0.295, 0.107, 0.045, 0.034), (0.525, 0.164, 0.043, None), (0.102, 0.089, 0.086, None))
+_TABLE_I_PARAMETERS = (  # d1, d2, d3 and d4 of the fitted, the dual and the bounded model
+    ((60.30, 156.93), (282.96, 22.12, 1.45, 136.77), (1.00, 53.37, 6.14, 101.39)),
+    ((115.76, 368.52), (153.40, 717.85, 0.66, 246.87)),
+    ((1.00, 83.59), (1.00, 7.16, 1.10, 80.48)),
+)
 _VARIATIONS: dict[str, dict[str, float]] = {
     "buffer 20 m": {"buffer": 20},
     "softness 30 m": {"softness": 30},
@@ -40,6 +45,23 @@ def held_out_errors(site: raylos.DualEnvironment) -> Any:
     return np.sqrt(np.mean(np.square([errors(site, even, ~even), errors(site, ~even, even)]), axis=0))
 
 
+def table_i(number: int, site: raylos.DualEnvironment) -> list[tuple[Any, ...]]:
+    """A case's rows, each cell as ours / published. A row is reproduced if all its parameters are."""
+    fits = raylos.fit(site.curve(), "3gpp"), site.fit(), site.fit(bounded=True)
+    ours, published = errors(site), _TABLE_I[number - 1]
+    rows: list[tuple[Any, ...]] = [
+        (f"{number}, default", "18 / 18", "63 / 63", "-", "-", f"{ours[0]:.3f} / {published[0]}", ASSUMED)
+    ]
+    for row, (fit, values) in enumerate(zip(fits, _TABLE_I_PARAMETERS[number - 1], strict=False), 1):
+        pairs = list(zip(fit.params.items(), values, strict=True))
+        cells = [f"{'?' if name in fit.undetermined else f'{ours:.3g}'} / {value:.3g}" for (name, ours), value in pairs]
+        verdict = REPRODUCED if all(is_near(ours, value) for (_, ours), value in pairs) else MISSED
+        rows.append(
+            (f"{number}, {_MODELS[row]}", *[*cells, "-", "-"][:4], f"{ours[row]:.3f} / {published[row]}", verdict)
+        )
+    return rows
+
+
 def reproduce(seed: int, quick: bool, buildings: raylos.Scene | None) -> Reproduction:
     tracer = raylos.Tracer(buildings or dual_sites.stand_in(seed))
     spacing = 5.0 if quick else 2.0
@@ -52,6 +74,7 @@ def reproduce(seed: int, quick: bool, buildings: raylos.Scene | None) -> Reprodu
             **dual_sites.RULES,
             "receivers": f"outdoors at 1.5 m, {spacing:g} m apart, to 500 m in bins of 10 m",
             "eq. 7": "a normal CDF, with σ = 10 m, of the distance into the open zone; Fourier order 8",
+            "Fig. 2": "eq. 7 of a generated grid's heights; M.2135's UMa law on high roofs, and its RMa law elsewhere",
             "calibration": "none",
         },
         "the least and the most over the first few sites that each rule gives, about their median",
@@ -61,10 +84,10 @@ def reproduce(seed: int, quick: bool, buildings: raylos.Scene | None) -> Reprodu
         sites = [raylos.DualEnvironment(tracer, point, spacing=spacing) for point in points]
         table = np.array([errors(site) for site in sites])
         firsts.append(sites[0])
-        found.quantities += [
-            Quantity(f"case{number}_{name}", value, np.median(ours), ours.min(), ours.max())
-            for name, value, ours in zip(_MODELS, published, table.T, strict=True)
-        ]
+        for name, value, ours in zip(_MODELS, published, table.T, strict=True):
+            quantity = Quantity(f"case{number}_{name}", value, np.median(ours), ours.min(), ours.max())
+            beats = quantity.reproduced < np.median(table[:, 2]), "it beats the dual model, as in the paper's case 1"
+            found.quantities.append(quantity.claims(*beats) if value is None else quantity)
         for point, row in zip(points, table, strict=True):
             place = tracer.scene.to_lonlat(point) if tracer.scene.crs else point
             each.append(("case {}: {:.6g}, {:.6g}, {:.3g} m".format(number, *place), *row))
@@ -72,13 +95,19 @@ def reproduce(seed: int, quick: bool, buildings: raylos.Scene | None) -> Reprodu
         for name, changes in () if quick else _VARIATIONS.items():
             changed: dict[str, Any] = {"spacing": spacing, **changes}
             varied.append((f"case {number}, {name}", *errors(raylos.DualEnvironment(tracer, points[0], **changed))))
+    parameters = [row for number, site in enumerate(firsts, 1) for row in table_i(number, site)]
     found.tables += [
+        Table(
+            "Table I at each case's first site, as ours / published",
+            ("Case", "d1", "d2", "d3", "d4", "RMSE", "Verdict"),
+            parameters,
+        ),
         Table("RMSE at each site", ("Site", *_MODELS), each),
         Table("Median RMSE on held-out azimuths", ("", *_MODELS), held_out),
     ]
     if varied:
         found.tables.append(Table("How the first site's RMSE moves with each input", ("Change", *_MODELS), varied))
-    found.figures = {"sites": _sites(tracer, firsts), "fields": _fields(seed)}
+    found.figures = {"sites": _sites(tracer, firsts), "fields": fields(seed), "environments": environments(seed)}
     return found
 
 
@@ -117,37 +146,4 @@ def _sites(tracer: raylos.Tracer, sites: list[raylos.DualEnvironment]) -> Any:
                 label=f"{name}, RMSE {rmse(predicted, curve):.3f}",
             )
         curves.legend(frameon=False, fontsize=9)
-    return figure
-
-
-def _fields(seed: int) -> Any:
-    figure, ((fine, coarse), (distance, soft)) = plots.new_figure(2, 2, size=(10, 8))
-    for axes, metres in ((fine, 10), (coarse, 40)):
-        drawn = raylos.simulate(
-            "m2135-uma", kind="complex-normal", correlation_distance=metres, frequency=9e8, seed=seed
-        )
-        plots.plot_grid(axes, drawn.x, drawn.y, drawn.los, f"Fig. 1: decorrelation distance {metres} m")
-    signed = signed_distance(drawn.los, drawn.settings["spacing"])
-    plots.plot_grid(
-        distance,
-        drawn.x,
-        drawn.y,
-        signed,
-        "Fig. 3: distance to the boundaries",
-        label="m",
-        cmap="RdBu",
-        vmin=-50,
-        vmax=50,
-    )
-    plots.plot_grid(
-        soft,
-        drawn.x,
-        drawn.y,
-        drawn.soft,
-        "Fig. 3: soft LOS at 900 MHz",
-        label="1 is LOS",
-        cmap="cividis",
-        vmin=0,
-        vmax=1,
-    )
     return figure

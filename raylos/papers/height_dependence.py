@@ -7,12 +7,14 @@ import numpy as np
 
 import raylos
 from raylos import placement, plots
-from raylos.papers.report import Quantity, Reproduction, Table, pooled, resampled, rmse
+from raylos.papers.report import Quantity, Reproduction, Table, assumed, pooled, resampled, rmse
 
 _FLOORS = np.arange(1.5, 23, 3)
 _GROUND, _TOP = 1.5, 22.5
 _EDGES = np.arange(10, 501, 10)
 _SITES, _CITY_WIDTH = 125, 2000
+_HELD = {"d1": 18.0, "d2": 63.0, "h0": 13.0}
+_CLOSE = 0.1  # an RMSE under this agrees with a curve that the paper only draws
 _STANDARD = {"exponent": 1.5, "gain": 1.25e-6, "scale": 150.0}
 
 # Block sides, street width, avenue width and lots. The first is the one that is reproduced.
@@ -89,21 +91,30 @@ def reproduce(seed: int, quick: bool) -> Reproduction:
     city = City(_PLANS[0], spacing, seed)
     groups = city.trace(25)
     macros, micros = _total(groups, 0), _total(groups, 1)
-    fit = raylos.fit(macros, "3gpp-height", fixed={"d1": 18, "d2": 63, "h0": 13}, seed=seed)
+    fit = raylos.fit(macros, "3gpp-height", fixed=_HELD, seed=seed)
+    free = raylos.fit(macros, "3gpp-height", seed=seed)
     routes = {h: city.over_buildings(h) for h in _FLOORS[-3:].tolist()}
     found = Reproduction(
         {
             "streets": "20 m wide, as in ITU-R M.2135; avenues 30 m, as in New York",
-            "blocks": "80 × 40 m, one building each; calibrated on rmse_uma_ground, so the other figures are the test",
+            "blocks": "80 × 40 m, one building each; calibrated on rmse_uma_ground",
             "terminals": f"0.1 m off the facades, {spacing:g} m apart, on 3 m floors from 1.5 to 22.5 m",
             "range": "10 to 500 m, in bins of 10 m",
+            "d1, d2 and h0": "held at the standard's values, except in the quantities that end in _free",
             "height term": "its formula is lost from the text; TR 38.901's C(d, h) descends from it and stands in",
         },
         "95% bootstrap over sites",
     )
-    found.quantities += resampled(groups, _errors, {}, np.random.default_rng(seed), 200)
+    ground, umi, high, lifted, micro = resampled(groups, _errors, {}, np.random.default_rng(seed), 200)
     found.quantities += [
-        Quantity(name, value, fit.params[name], *fit.intervals[name]) for name, value in _STANDARD.items()
+        ground.calibrated("by the size of a block"),
+        umi.claims(umi.reproduced < _CLOSE, f"micros follow UMi, within {_CLOSE}"),
+        high.claims(high.reproduced > _CLOSE, f"high terminals leave UMa, by over {_CLOSE}"),
+        lifted.claims(lifted.reproduced < _CLOSE, f"the height term brings them within {_CLOSE}"),
+        micro.claims(micro.reproduced < _CLOSE, f"micros are alike at all heights, within {_CLOSE}"),
+        *assumed(_HELD),
+        *(Quantity(name, value, fit.params[name], *fit.intervals[name]) for name, value in _STANDARD.items()),
+        *(Quantity(f"{n}_free", value, free.params[n], *free.intervals[n]) for n, value in (_HELD | _STANDARD).items()),
     ]
 
     uma, plans = raylos.model("38.901-uma"), []

@@ -8,7 +8,7 @@ import numpy as np
 
 import raylos
 from raylos import placement, plots
-from raylos.papers.report import Quantity, Reproduction, Table, pooled, resampled, rmse
+from raylos.papers.report import REPRODUCED, Quantity, Reproduction, Table, assumed, pooled, resampled, rmse
 
 PUBLISHED = {
     "A": 6.7,
@@ -56,12 +56,12 @@ class Setup:
         )
 
 
-_PLAIN = "plain rays, no Fresnel check"
+_UNCALIBRATED, _PLAIN = "uncalibrated: 0–200 passengers, 5 cm", "plain rays, no Fresnel check"
 _VARIATIONS: dict[str, dict[str, Any]] = {
+    _UNCALIBRATED: {"most_passengers": 200, "standoff": 0.05},
+    "the same with plain rays": {"most_passengers": 200, "standoff": 0.05, "frequency": None},
     "as calibrated": {},
     _PLAIN: {"frequency": None},
-    "uncalibrated: 0–200 passengers, 5 cm": {"most_passengers": 200, "standoff": 0.05},
-    "the same with plain rays": {"most_passengers": 200, "standoff": 0.05, "frequency": None},
     "0–30 passengers": {"most_passengers": 30},
     "0–100 passengers": {"most_passengers": 100},
     "stand-off 2 cm": {"standoff": 0.02},
@@ -97,6 +97,13 @@ def _fit(curves: Sequence[raylos.LosCurve]) -> raylos.Fit:
     return raylos.fit(pooled(curves), "piecewise", fixed=_BREAKS)
 
 
+def _scales(curves: Sequence[raylos.LosCurve], suffix: str, rng: np.random.Generator, draws: int) -> list[Quantity]:
+    def scales(some: Sequence[raylos.LosCurve]) -> dict[str, float]:
+        return {name + suffix: value for name, value in _fit(some).params.items() if name in "ABC"}
+
+    return resampled(curves, scales, {name + suffix: PUBLISHED[name] for name in "ABC"}, rng, draws)
+
+
 def reproduce(seed: int, quick: bool) -> Reproduction:
     setup, rng, draws = Setup(), np.random.default_rng([seed, 1]), 40 if quick else 200
     measured = campaigns(setup, 36, seed)
@@ -110,8 +117,9 @@ def reproduce(seed: int, quick: bool) -> Reproduction:
 
     found = Reproduction(
         {
-            "passengers": f"0 to {setup.most_passengers} a carriage, evenly; calibrated on A",
-            "TX stand-off": f"{100 * setup.standoff:g} cm; calibrated on B. C and Table II are the test",
+            "passengers": f"0 to the paper's 200 a carriage, evenly; or, calibrated on A, 0 to {setup.most_passengers}",
+            "TX stand-off": f"5 cm; or, calibrated on B, {100 * setup.standoff:g} cm",
+            "breakpoints": "held at the published 0.7 and 7 m, except in d1_free and d2_free",
             "fittings": "benches along the sides, poles, two overhead rails and 1.5 m gangways, typical of metro stock",
             "passengers' height": "normal, 1.65 ± 0.09 m",
             "range": f"{_REACH:g} m, one carriage; bins of 0.25 m, and 0.5 m for validation",
@@ -119,21 +127,29 @@ def reproduce(seed: int, quick: bool) -> Reproduction:
         },
         "95% bootstrap over campaigns",
     )
-    found.quantities += resampled(
-        measured, lambda some: {k: v for k, v in _fit(some).params.items() if k in "ABC"}, PUBLISHED, rng, draws
-    )
-    found.quantities += resampled(
+    varied = {
+        name: campaigns(replace(setup, **changes), 6 if quick and name != _UNCALIBRATED else 36, seed)
+        if changes
+        else measured
+        for name, changes in _VARIATIONS.items()
+    }
+    found.quantities += _scales(varied[_UNCALIBRATED], "_uncalibrated", rng, draws)
+    how = ("by the number of passengers", "by the stand-off", "it nearly follows from A")
+    found.quantities += [q.calibrated(why) for q, why in zip(_scales(measured, "", rng, draws), how, strict=True)]
+    free = raylos.fit(pooled(measured), "piecewise").params
+    found.quantities += assumed(_BREAKS) + [
+        Quantity(f"{name}_free", value, free[name]) for name, value in _BREAKS.items()
+    ]
+    table_ii = resampled(
         checks, lambda some: {f"mse_{k}": e.mean() for k, e in squared_errors(some).items()}, PUBLISHED, rng, 200
     )
     errors = squared_errors(checks)
-    found.quantities += [
+    table_ii += [
         Quantity(f"max_squared_error_{name}", value, errors[name].max()) for name, value in _LARGEST_ERRORS.items()
     ]
-
-    varied = {
-        name: campaigns(replace(setup, **changes), 6 if quick else 36, seed) if changes else measured
-        for name, changes in _VARIATIONS.items()
-    }
+    found.quantities += [
+        q.calibrated("its curve is calibrated") if q.judged().verdict == REPRODUCED else q for q in table_ii
+    ]
     rows = []
     for name, curves in varied.items():
         curve, params = pooled(curves), _fit(curves).params
@@ -149,14 +165,24 @@ def reproduce(seed: int, quick: bool) -> Reproduction:
         Table("Table II's MSE, by the range that it covers", ("To", *models), by_range),
     ]
     plain = pooled(varied[_PLAIN])
-    found.figures = {"curves": _curves(pooled(measured), plain, fit, pooled(checks)), "maps": _maps(setup, rng)}
+    found.figures = {
+        "curves": _curves(pooled(varied[_UNCALIBRATED]), pooled(measured), plain, fit, pooled(checks)),
+        "maps": _maps(setup, rng),
+    }
     return found
 
 
-def _curves(measured: raylos.LosCurve, plain: raylos.LosCurve, fit: raylos.Fit, checks: raylos.LosCurve) -> Any:
+def _curves(
+    as_written: raylos.LosCurve,
+    measured: raylos.LosCurve,
+    plain: raylos.LosCurve,
+    fit: raylos.Fit,
+    checks: raylos.LosCurve,
+) -> Any:
     figure, (left, right) = plots.new_figure(1, 2, size=(10, 3.8))
-    plots.plot_curve(left, plain, label="Plain rays", color="0.6", band=False)
-    plots.plot_curve(left, measured, label="First Fresnel zone", band=False)
+    plots.plot_curve(left, as_written, label="Uncalibrated", color=plots.COLOURS[2], band=False)
+    plots.plot_curve(left, measured, label="Calibrated", band=False)
+    plots.plot_curve(left, plain, label="Calibrated, plain rays", color="0.6", band=False)
     plots.plot_curve(right, checks, label="Validation campaigns", band=False)
     for axes, title in ((left, "Fig. 3: 36 campaigns"), (right, "Fig. 4: validation")):
         axes.set(xlim=(0, _REACH), title=title)
@@ -173,10 +199,10 @@ def _curves(measured: raylos.LosCurve, plain: raylos.LosCurve, fit: raylos.Fit, 
 
 
 def _maps(setup: Setup, rng: np.random.Generator) -> Any:
-    figure, rows = plots.new_figure(3, 1, size=(10, 5.6))
+    figure, rows = plots.new_figure(3, 1, size=(10, 7))
     for axes, passengers, site in zip(rows, (15, 60, 200), (3, 4, 5), strict=True):
         tracer = setup.train(passengers, rng)
         tx, area = tracer.scene.sites["ceiling"][site], (19, -1.6, 48, 1.6)
         plots.plot_map(axes, raylos.los_map(tracer, tx, spacing=0.025, area=area, frequency=setup.frequency))
-        axes.set_title(f"Fig. 2: {passengers} passengers a carriage, RX at 1.5 m", loc="left", fontsize=9)
+        axes.set_title(f"Fig. 2: {passengers} passengers a carriage", loc="left", fontsize=9)
     return figure

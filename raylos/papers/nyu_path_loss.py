@@ -8,10 +8,12 @@ import numpy as np
 
 import raylos
 from raylos import placement, plots
+from raylos.papers.nyu_causes import changed_cities
 from raylos.papers.report import Quantity, Reproduction, Table
 
 _RADII = np.arange(10, 201)
 _COLES = [(-73.996970, 40.726923), (-73.997715, 40.726048), (-73.998207, 40.726290), (-73.997461, 40.727165)]
+_COLES_SIDES = {"northern": (0, 3), "southern": (1, 2), "eastern": (0, 1), "western": (2, 3)}
 _KAUFMAN = [(-73.996976, 40.728959), (-73.996556, 40.729456), (-73.996069, 40.729218), (-73.996489, 40.728721)]
 _SITE_HEIGHTS = {"COL": 7.0, "KAU": 17.0, "ROG": 40.0}
 _EACH = 4
@@ -84,13 +86,11 @@ def reproduce(seed: int, quick: bool, buildings: raylos.Scene | None) -> Reprodu
     tracer = raylos.Tracer(buildings or stand_in(seed))
     at_nyu = _holds_nyu(tracer.scene)
 
-    def trace(standoff: float) -> dict[str, Any]:
-        return {
-            name: [ring_curve(tracer, tx) for tx in sites]
-            for name, sites in plausible_sites(tracer, standoff, seed).items()
-        }
+    def trace(city: raylos.Tracer, standoff: float = 1.0) -> dict[str, Any]:
+        sites = plausible_sites(tracer, standoff, seed)
+        return {name: [ring_curve(city, tx) for tx in some] for name, some in sites.items()}
 
-    curves = trace(1.0)
+    curves = trace(tracer)
     means = mean_curves(curves)
     figures = _figures_of(means)
     found = Reproduction(
@@ -107,13 +107,20 @@ def reproduce(seed: int, quick: bool, buildings: raylos.Scene | None) -> Reprodu
         f"the least and the most over {len(means)} sets of sites, about their median",
     )
     published = {"d1": 27.0, "d2": 71.0, "p_at_200_m": 0.04}
-    found.quantities += [
+    d1, d2, error, far = (
         Quantity(name, published.get(name), np.median(v), v.min(), v.max()) for name, v in figures.items()
-    ]
+    )
+    found.quantities += [d1, d2, error.claims(error.reproduced < 0.1, "within 0.1 of the published curve"), far]
 
     variations = {"all four sites": figures, "without ROG": _figures_of(mean_curves(curves, with_rogers=False))}
+    if at_nyu:
+        for side, pair in _COLES_SIDES.items():
+            chosen = curves | {"COL": [curves["COL"][corner] for corner in pair]}
+            variations[f"Coles's {side} corners"] = _figures_of(mean_curves(chosen))
     if at_nyu and not quick:
-        variations["5 m off the corners"] = _figures_of(mean_curves(trace(5.0)))
+        variations["5 m off the corners"] = _figures_of(mean_curves(trace(tracer, 5.0)))
+        for name, city in changed_cities(tracer.scene).items():
+            variations[name] = _figures_of(mean_curves(trace(raylos.Tracer(city))))
     variations |= {f"{name} alone": _figures_of(each) for name, each in curves.items()}
     rows = [(name, *(np.median(values) for values in each.values())) for name, each in variations.items()]
     fit, losses = _fit(np.nanmean(means, axis=0)), []
@@ -123,7 +130,7 @@ def reproduce(seed: int, quick: bool, buildings: raylos.Scene | None) -> Reprodu
             (name, f"{d} m", *(law.mean(d) for law in laws), laws[0].sigma(d), laws[0].sigma(d, method="mixture"))
         )
     found.tables += [
-        Table("Medians by choice of sites", ("Sites", "d1", "d2", "RMSE", "p(200 m)"), rows),
+        Table("Medians, with one thing changed", ("Change", "d1", "d2", "RMSE", "p(200 m)"), rows),
         Table(
             "Mean path loss and σ in dB",
             ("Band", "At", "Close-in", "Floating", "With our p", "Paper's σ", "Mixture's σ"),

@@ -9,13 +9,42 @@ from numpy.typing import ArrayLike
 
 import raylos
 
+REPRODUCED, CALIBRATED, ASSUMED, MISSED = "reproduced", "calibrated", "assumed", "not reproduced"
+TOLERANCE = 0.2
+
 
 class Quantity(NamedTuple):
+    """``basis`` says what the verdict rests on."""
+
     name: str
     published: float | None
     reproduced: float
     low: float | None = None
     high: float | None = None
+    verdict: str = ""
+    basis: str = ""
+
+    def judged(self) -> "Quantity":
+        """Against the published value, unless it has a verdict already."""
+        if self.verdict:
+            return self
+        if self.published is None:
+            raise ValueError(f"{self.name} has no published value, so it needs a claim")
+        return self.claims(is_near(self.reproduced, self.published), f"within {TOLERANCE:.0%} of the published value")
+
+    def claims(self, holds: Any, claim: str) -> "Quantity":
+        return self._replace(verdict=REPRODUCED if holds else MISSED, basis=f"test: {claim}")
+
+    def calibrated(self, how: str) -> "Quantity":
+        return self._replace(verdict=CALIBRATED, basis=how)
+
+
+def is_near(ours: float, published: float) -> bool:
+    return bool(abs(ours - published) <= TOLERANCE * published)
+
+
+def assumed(held: Mapping[str, float]) -> list[Quantity]:
+    return [Quantity(name, value, value, verdict=ASSUMED, basis="held in the fit") for name, value in held.items()]
 
 
 class Table(NamedTuple):

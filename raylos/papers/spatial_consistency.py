@@ -7,7 +7,7 @@ import numpy as np
 
 import raylos
 from raylos import plots
-from raylos.papers.report import Quantity, Reproduction, Table, pooled, resampled
+from raylos.papers.report import Quantity, Reproduction, Table, is_near, pooled, resampled
 
 _RUNS, _GRID, _REACH = 500, 20.0, 200.0
 
@@ -69,12 +69,15 @@ def reproduce(seed: int, quick: bool) -> Reproduction:
         ],
         "changes_per_100_m_consistent": [_changes(fine.states([seed, run])) for run in walks],
     }
-    found.quantities += [
+    square, error, apart, together = (
         Quantity(
             name, 0.08 if name == "mse" else None, float(np.mean(values)), *np.quantile(values, [0.025, 0.975]).tolist()
         )
         for name, values in spreads.items()
-    ]
+    )
+    steadier = together.reproduced < apart.reproduced / 10, "a consistent state changes a tenth as often"
+    as_rmse = is_near(error.reproduced, 0.08), "within 20% of the published MSE, if that is an RMSE"
+    found.quantities += [square, error.claims(*as_rmse), apart.claims(*steadier), together.claims(*steadier)]
     rows = []
     for reach, grid in ((_REACH, _GRID), (100.0, _GRID), (50.0, _GRID), (_REACH, 10.0), (_REACH, 50.0)):
         other = Cell(2.0, reach)

@@ -1,7 +1,7 @@
 """Where antennas stand. Each function takes a ``Tracer`` and returns ``(N, 3)`` points.
 
-Heights are metres above the ground. In a city, receivers that are indoors are left out; in an
-interior they are kept.
+Heights are metres above the ground. In a city, antennas stand only where the file has data, and
+receivers that are indoors are left out.
 """
 
 from raylos.placement.receivers import drop, facades, grid, rings

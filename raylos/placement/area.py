@@ -5,7 +5,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raylos._checks import BoolArray, FloatArray, as_finite, as_rectangle, number
+from raylos._checks import BoolArray, FloatArray, as_finite, number
 from raylos.errors import InputError
 from raylos.scene import Scene, has_data
 
@@ -38,11 +38,6 @@ def usable(tracer: Probe, points: FloatArray) -> BoolArray:
 def limit_points(count: float, remedy: str) -> None:
     if count > MAX_POINTS:
         raise InputError(f"that would be {count:.3g} points; the limit is {MAX_POINTS:,}. {remedy}")
-
-
-def rectangle(scene: Scene, area: ArrayLike | None) -> FloatArray:
-    """``(2, 2)`` low and high corners from ``(x0, y0, x1, y1)``, or the scene's own."""
-    return scene.area if area is None else as_rectangle(area)
 
 
 def cell_counts(corners: FloatArray, spacing: float) -> FloatArray:

@@ -7,19 +7,13 @@ from numpy.typing import ArrayLike
 
 from raylos._checks import FloatArray, as_finite, as_xyz, number, random_generator, whole
 from raylos.errors import InputError
-from raylos.placement.area import (
-    Probe,
-    above_ground,
-    as_heights,
-    cell_centres,
-    limit_points,
-    rectangle,
-    scene_of,
-    usable,
-)
+from raylos.placement.area import Probe, above_ground, as_heights, cell_centres, limit_points, scene_of, usable
+from raylos.placement.lattice import fair_lattice
+from raylos.placement.region import region_of
 from raylos.scene import Scene
 
 _DROP_ROUNDS = 100
+_POINTS_AT_ONCE = 1 << 21
 
 
 def _usable(tracer: Probe, points: FloatArray) -> FloatArray:
@@ -27,11 +21,25 @@ def _usable(tracer: Probe, points: FloatArray) -> FloatArray:
     return points[usable(tracer, points)]
 
 
-def grid(tracer: Probe, spacing: float, *, heights: ArrayLike = 1.5, area: ArrayLike | None = None) -> FloatArray:
-    """A square grid at each height, over the scene or over ``area``, which is ``(x0, y0, x1, y1)``."""
+def grid(tracer: Probe, spacing: float, *, heights: ArrayLike = 1.5, area: Any = None) -> FloatArray:
+    """A square grid at each height.
+
+    A grid that is in step with the streets would hold too much or too little of them. It is then shifted; or, if that
+    is not enough, each point is moved within its cell.
+
+    Args:
+        area: ``(x0, y0, x1, y1)``, a polygon, or a file of polygons. By default, where the scene has data.
+    """
     scene, levels = scene_of(tracer), as_heights(heights)
-    x, y = cell_centres(rectangle(scene, area), spacing, len(levels))
-    return _usable(tracer, above_ground(scene, x, y[:, None], levels[:, None, None]))
+    region = region_of(scene, area)
+    rows, columns = (np.arange(len(axis)) for axis in cell_centres(region.corners, spacing, len(levels))[::-1])
+    lattice, found = fair_lattice(tracer, region, float(spacing), levels[0]), []
+    for level in levels:
+        for some in np.array_split(rows, 1 + len(rows) * len(columns) // _POINTS_AT_ONCE):
+            x, y = np.broadcast_arrays(*lattice.coordinates(columns, some[:, None]))
+            inside = ... if region.shape is None else region.holds(x, y)
+            found.append(_usable(tracer, above_ground(scene, x[inside], y[inside], level)))
+    return np.concatenate(found)
 
 
 def rings(
@@ -49,20 +57,19 @@ def rings(
     return _usable(tracer, above_ground(scene, x, y, levels[:, None, None]))
 
 
-def drop(
-    tracer: Probe, count: int, *, heights: ArrayLike = 1.5, area: ArrayLike | None = None, seed: Any = 0
-) -> FloatArray:
+def drop(tracer: Probe, count: int, *, heights: ArrayLike = 1.5, area: Any = None, seed: Any = 0) -> FloatArray:
     """Exactly ``count`` points, uniform over the usable area, each at one of ``heights`` at random."""
     scene, levels, rng = scene_of(tracer), as_heights(heights), random_generator(seed)
-    corners, missing = rectangle(scene, area), whole(count, "count")
+    region, missing = region_of(scene, area), whole(count, "count")
     limit_points(missing, "Drop fewer")
     found = [np.empty((0, 3))]
     for attempt in range(_DROP_ROUNDS):
         if not missing:
             return np.concatenate(found)
         size = max(missing, min(2**attempt * missing, 1 << 20 if len(found) > 1 else 1 << 16), 256)
-        x, y = rng.uniform(corners[0], corners[1], (size, 2)).T
-        if len(kept := _usable(tracer, above_ground(scene, x, y, rng.choice(levels, size)))[:missing]):
+        x, y = rng.uniform(region.corners[0], region.corners[1], (size, 2)).T
+        points = above_ground(scene, x, y, rng.choice(levels, size))[region.holds(x, y)]
+        if len(kept := _usable(tracer, points)[:missing]):
             found.append(kept)
             missing -= len(kept)
         elif len(found) == 1 and attempt > 16:
@@ -71,7 +78,7 @@ def drop(
 
 
 def facades(
-    tracer: Probe, spacing: float, *, heights: ArrayLike = 1.5, standoff: float = 0.1, area: ArrayLike | None = None
+    tracer: Probe, spacing: float, *, heights: ArrayLike = 1.5, standoff: float = 0.1, area: Any = None
 ) -> FloatArray:
     """Points ``standoff`` metres in front of the walls, about ``spacing`` apart, at each height that a wall reaches."""
     scene, step = scene_of(tracer), number(spacing, "spacing", above=0)
@@ -96,8 +103,7 @@ def facades(
     points = np.concatenate(found)
     points = points[np.sort(np.unique(points.round(4), axis=0, return_index=True)[1])]
     if area is not None:
-        corners = rectangle(scene, area)
-        points = points[((points[:, :2] >= corners[0]) & (points[:, :2] <= corners[1])).all(axis=1)]
+        points = points[region_of(scene, area).contains(points[:, 0], points[:, 1], 0)]
     return _usable(tracer, points)
 
 

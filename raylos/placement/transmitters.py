@@ -3,19 +3,27 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from raylos._checks import BoolArray, FloatArray, one_of, random_generator, whole
 from raylos.errors import InputError, warn
-from raylos.placement.area import Probe, above_ground, rectangle, scene_of
-from raylos.scene import CEILING_STANDOFF, MAST_HEIGHT, STREET_SITE_HEIGHT
+from raylos.placement.area import Probe, above_ground, scene_of
+from raylos.placement.region import region_of
+from raylos.scene import CEILING_STANDOFF, MAST_HEIGHT, STREET_SITE_HEIGHT, has_data
 
 KINDS = ("roof", "street", "ceiling")
 
+SURROUNDINGS = 500.0
+
+_CHOICE = 2  # candidates for each site at least, so that seeds differ
 _CANDIDATES = 20_000
 _LOWEST_ROOF = 4.0
 _ANGLES = np.arange(8) * np.pi / 4 + 0.2
 _AROUND = np.stack([np.cos(_ANGLES), np.sin(_ANGLES), np.zeros(8)], axis=-1)
+_TURNS = np.arange(32) * 2.39996 + 0.1  # a sunflower's seeds, which fill a disc evenly
+_NEARBY = (
+    8 * np.sqrt((np.arange(32)[:, None] + 0.5) / 32) * np.stack([np.cos(_TURNS), np.sin(_TURNS), 0 * _TURNS], axis=-1)
+)
+_GOOD_VIEW = 0.99
 
 
 class NoSiteError(InputError):
@@ -23,7 +31,7 @@ class NoSiteError(InputError):
 
 
 def sites(
-    tracer: Probe, count: int | None = None, *, kind: str | None = None, area: ArrayLike | None = None, seed: Any = 0
+    tracer: Probe, count: int | None = None, *, kind: str | None = None, area: Any = None, seed: Any = 0
 ) -> FloatArray:
     """Choose transmitters at random among a generator's own sites, or among sites found in the mesh.
 
@@ -31,28 +39,29 @@ def sites(
         count: how many. By default 32, or all that there are if they are fewer.
         kind: ``"roof"``, 5 m above a roof's corner; ``"street"``, 10 m up beside a building;
             or ``"ceiling"``, 0.1 m below it. By default roof in a city and ceiling in an interior.
-        area: ``(x0, y0, x1, y1)`` that holds the sites. By default a city's sites lie as near its
-            middle as they can, within the central half of each side, so that buildings surround them.
+        area: holds the sites, and is as for ``grid``. By default a city's sites stand wherever buildings surround
+            them: 500 m or more from the edge of the data, or in a smaller city halfway to its middle.
     """
     scene, rng = scene_of(tracer), random_generator(seed)
     kind = one_of(kind or ("ceiling" if scene.interior else "roof"), "kind of site", KINDS)
     wanted = 32 if count is None else whole(count, "count", least=1)
-    corners = rectangle(scene, area)
-    if kind in scene.sites:
-        found = scene.sites[kind]
-    else:
-        found = {"roof": _roof_corners, "street": _streets, "ceiling": _ceilings}[kind](tracer, corners, rng)
-    # 1 on the edge of the area, 0 in its middle.
-    outness = (np.abs(found[:, :2] - corners.mean(axis=0)) / np.maximum(np.ptp(corners, axis=0) / 2, 1e-9)).max(axis=1)
+    region = region_of(scene, area)
+    found = scene.sites[kind] if kind in scene.sites else FINDERS[kind](tracer, region.corners, rng)
+    found = found[has_data(scene, found[:, 0], found[:, 1])]
     if area is not None:
-        found = found[outness <= 1]
-    elif not scene.interior and len(found) > wanted:
-        found = found[outness <= max(0.5, np.sort(outness)[wanted - 1])]
+        found = found[region.contains(found[:, 0], found[:, 1])]
+    elif not scene.interior and len(found) > _CHOICE * wanted:
+        depth = region.depth(found)
+        found = found[depth >= min(SURROUNDINGS, depth.max() / 2, np.sort(depth)[-_CHOICE * wanted])]
+    return drawn(found, wanted, kind, rng, exactly=count is not None)
+
+
+def drawn(found: FloatArray, wanted: int, kind: str, rng: np.random.Generator, *, exactly: bool) -> FloatArray:
     if not len(found):
         raise NoSiteError(
             f"found no {kind} site in the scene; give a transmitter's position, or try another kind of site"
         )
-    if count is not None and len(found) < wanted:
+    if exactly and len(found) < wanted:
         warn(f"the scene has only {len(found)} {kind} sites, not the {wanted} asked for")
     return found[np.sort(rng.choice(len(found), min(wanted, len(found)), replace=False))]
 
@@ -66,7 +75,7 @@ def _prefer(points: FloatArray, better: BoolArray) -> FloatArray:
     return points[better] if better.any() else points
 
 
-def _roof_corners(tracer: Probe, corners: FloatArray, rng: np.random.Generator) -> FloatArray:
+def roof_corners(tracer: Probe, corners: FloatArray, rng: np.random.Generator) -> FloatArray:
     """Top vertices with open ground on most sides."""
     scene = tracer.scene
     points = scene.vertices[
@@ -79,6 +88,23 @@ def _roof_corners(tracer: Probe, corners: FloatArray, rng: np.random.Generator) 
     ring = points[:, None] + 3.0 * _AROUND
     outdoor = ~tracer.indoor(above_ground(scene, ring[..., 0], ring[..., 1], 1.5))
     return _prefer(points, (outdoor.sum(axis=1) >= 5) & ~outdoor.all(axis=1)) + np.array([0, 0, MAST_HEIGHT])
+
+
+def street_view(tracer: Probe, masts: FloatArray) -> FloatArray:
+    """The share of the open ground within 8 m that each mast sees; 0 if there is hardly any."""
+    ring = masts[:, None] + _NEARBY
+    street = above_ground(tracer.scene, ring[..., 0], ring[..., 1], 1.5)
+    outdoor = ~tracer.indoor(street)
+    seen = np.zeros(outdoor.shape, dtype=bool)
+    seen[outdoor] = tracer.los(np.broadcast_to(masts[:, None], street.shape)[outdoor], street[outdoor])
+    return seen.sum(axis=1) / np.maximum(outdoor.sum(axis=1), len(_NEARBY) / 4)
+
+
+def _roofs(tracer: Probe, corners: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """Corners that overlook their street. From a ridge, or behind an eave, a mast's own roof would hide it."""
+    masts = roof_corners(tracer, corners, rng)
+    view = street_view(tracer, masts)
+    return masts[view >= min(_GOOD_VIEW, np.quantile(view, 0.9))] if len(masts) else masts
 
 
 def _streets(tracer: Probe, corners: FloatArray, rng: np.random.Generator) -> FloatArray:
@@ -105,3 +131,6 @@ def _ceilings(tracer: Probe, corners: FloatArray, rng: np.random.Generator) -> F
     points = low - (0, 0, CEILING_STANDOFF)
     points = points[_open_around(tracer, points, 0.3).all(axis=1)]
     return _prefer(points, ~_open_around(tracer, points, float(np.ptp(corners, axis=0).sum())).any(axis=1))
+
+
+FINDERS = {"roof": _roofs, "street": _streets, "ceiling": _ceilings}

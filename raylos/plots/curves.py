@@ -12,12 +12,17 @@ from matplotlib.colors import to_hex
 from matplotlib.lines import Line2D
 
 from raylos.models import catalogue
+from raylos.models.model import probability_at
 from raylos.plots.figure import COLOURS, DASHES, tidy
 from raylos.statistics.comparison import REFERENCES, Comparison
-from raylos.statistics.curve import LosCurve
+from raylos.statistics.curve import LosCurve, axis_name
 
 _CURVE = "raylos curve"  # marks the lines that plot_curve drew
 _LONGEST_UNASKED = 500.0
+
+
+def _label(kind: str) -> str:
+    return "Elevation (degrees)" if kind == "elevation" else f"{axis_name(kind)} (m)"
 
 
 def _next_colour(axes: Any) -> Any:
@@ -35,7 +40,7 @@ def plot_curve(axes: Any, curve: LosCurve, *, label: str = "Traced", color: Any 
         axes.fill_between(curve.distance, curve.low, curve.high, color=color, alpha=0.13, linewidth=0)
     axes.plot(curve.distance, curve.probability, "o", markersize=2.2, color=color, label=label, zorder=3, gid=_CURVE)
     axes.set(xlim=(0, max(earlier, curve.distance[-1] if curve.edges is None else curve.edges[-1])), ylim=(0, 1.02))
-    return tidy(axes, f"{curve.kind.upper()} distance (m)", "LOS probability")
+    return tidy(axes, _label(curve.kind), "LOS probability")
 
 
 def plot_model(axes: Any, model: Any, *, h_ut: float | None = None, h_bs: float | None = None, **style: Any) -> Any:
@@ -46,11 +51,13 @@ def plot_model(axes: Any, model: Any, *, h_ut: float | None = None, h_bs: float 
     model = catalogue.model(model)
     if not axes.has_data() and axes.get_autoscalex_on():
         axes.set(xlim=(0, min(model.range[1], _LONGEST_UNASKED)), ylim=(0, 1.02))
-        tidy(axes, f"{model.distance.upper()} distance (m)", "LOS probability")
-    first, last = np.clip(axes.get_xlim(), *model.range)
+        tidy(axes, _label(model.distance), "LOS probability")
+    kind = "elevation" if axes.get_xlabel() == _label("elevation") else "2d"
+    kind = kind if "elevation" in (kind, model.distance) else model.distance
+    first, last = np.clip(axes.get_xlim(), *(model.range if kind == model.distance else (0.5, np.inf)))
     distance = np.linspace(first, last, 600)
     usual = {"label": model.name, "linewidth": 1.4, "color": _next_colour(axes)}
-    axes.plot(distance, model(distance, h_ut=h_ut, h_bs=h_bs), **(usual | normalize_kwargs(style, Line2D)))
+    axes.plot(distance, probability_at(model, distance, kind, h_ut, h_bs), **(usual | normalize_kwargs(style, Line2D)))
     return axes
 
 

@@ -82,7 +82,10 @@ def plot_map(axes: Any, found: LosMap) -> Any:
         )
     else:
         keys.append(Patch(color=BUILDING_COLOUR, label="Building"))
-    keys += axes.plot(*found.tx[:, :2].T, "^", color="#C1121F", markeredgecolor="white", markersize=9, label="TX")
+    keys += _show_area(axes, found, extent)
+    size = float(np.clip(40 / np.sqrt(len(found.tx)), 2.5, 9))
+    marks = axes.plot(*found.tx[:, :2].T, "^", color="#C1121F", markeredgecolor="white", markersize=size, label="TX")
+    keys += marks * bool((np.clip(found.tx[:, :2], extent[::2], extent[1::2]) == found.tx[:, :2]).all(axis=1).any())
     axes.legend(
         handles=keys,
         title=f"RX at {found.height:g} m",
@@ -90,12 +93,29 @@ def plot_map(axes: Any, found: LosMap) -> Any:
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=axes.transAxes + ScaledTranslation(0, -_BELOW_THE_LABELS, axes.figure.dpi_scale_trans),
-        ncols=min(len(keys), max(2, int(_width_in_inches(axes) / 0.8))),
+        ncols=min(len(keys), max(2, int(_width_in_inches(axes) / 1.0))),
         frameon=False,
         fontsize=8,
         columnspacing=1,
     )
     return frame_plan(axes, extent)
+
+
+def _show_area(axes: Any, found: LosMap, extent: tuple[float, ...]) -> list[Any]:
+    """Blank the cells with no data, and outline the area. Return the keys."""
+    keys = []
+    if (unknown := np.isnan(found.values) & ~found.indoor).any():
+        blank = ListedColormap([NO_DATA_COLOUR])
+        axes.imshow(
+            np.ma.masked_array(unknown, ~unknown), cmap=blank, origin="lower", extent=extent, interpolation="nearest"
+        )
+        keys.append(Patch(facecolor=NO_DATA_COLOUR, edgecolor="0.6", label="Outside the area"))
+    if found.outline is not None and keys:
+        import shapely
+
+        rings = [shapely.get_coordinates(ring) for ring in shapely.get_parts(shapely.boundary(found.outline))]
+        axes.add_collection(LineCollection(rings, colors="0.15", linewidths=0.7, linestyles="--"))
+    return keys
 
 
 def frame_plan(axes: Any, extent: tuple[float, ...]) -> Any:

@@ -34,7 +34,7 @@ def assemble(layers: list[Any], options: Options) -> Scene:
     parts = [layer.placed(frame) for layer in meshes]
     if len(meshes) == len(layers):
         return _scene(
-            parts, options, None, crs=frame.target, interior=options.interior, ground=options.ground, area=crop
+            parts, options, None, False, crs=frame.target, interior=options.interior, ground=options.ground, area=crop
         )
 
     city = build_city(models, frame, options) if models else None
@@ -58,18 +58,20 @@ def assemble(layers: list[Any], options: Options) -> Scene:
             options.note("the ground is flat, at z = 0")
             ground, land = Ground.level(0.0), [named(flat_ground(*extent), "ground", "ground")]
     parts += ([city.part] if city else []) + ([outlines.on(ground)] if outlines else [])
-    return _scene(parts + land, options, data, crs=frame.target, interior=False, ground=ground, area=area)
+    return _scene(
+        parts + land, options, data, bool(rasters), crs=frame.target, interior=False, ground=ground, area=area
+    )
 
 
 def _plan(part: Part) -> FloatArray:
     return np.array([part.vertices[:, :2].min(axis=0), part.vertices[:, :2].max(axis=0)])
 
 
-def _scene(parts: list[Part], options: Options, data: Any, **details: Any) -> Scene:
+def _scene(parts: list[Part], options: Options, data: Any, complete: bool, **details: Any) -> Scene:
     limit_triangles(sum(len(part.faces) for part in parts))
     vertices, faces, objects = join(parts)
     scene = Scene(vertices, faces, notes=[*options.report.notes, *options.report.skips()], **details)
-    return annotated(scene, objects, data)
+    return annotated(scene, objects, data, complete=complete)
 
 
 def _common_frame(layers: list[Any], options: Options) -> Frame:

@@ -10,14 +10,14 @@ from raylos._checks import FloatArray, number, one_of
 from raylos.errors import InputError, collected_warnings
 from raylos.models.catalogue import CATALOGUE
 from raylos.models.families import FAMILIES
-from raylos.models.model import Model
+from raylos.models.model import Model, probability_at
 from raylos.statistics.curve import LosCurve
-from raylos.statistics.fitting import Fit, fit, group_counts
-from raylos.statistics.validation import folds, pooled_rmse
+from raylos.statistics.estimation.validation import folds, pooled_rmse
+from raylos.statistics.fitting import ELEVATION_FAMILY, Fit, fit, group_counts
 
 FIT_FORMAT = 1
 HEIGHT_FAMILY = "3gpp-height"
-REFERENCES = ("38.901-uma", "38.901-umi", "38.901-inh-mixed", "38.901-inh-open")
+REFERENCES = ("38.901-uma", "38.901-umi", "38.901-inh-mixed", "38.901-inh-open", "38.811-urban", "al-hourani-urban")
 
 _CITY_FAMILIES, _INTERIOR_FAMILIES = ("3gpp", "squared", "exponential"), ("piecewise", "exponential")
 _FLYING_TERMINAL, _FLYING_STATION, _FACTORY_CEILING = 22.5, 60.0, 5.0
@@ -64,7 +64,9 @@ class Comparison:
         }
 
 
-def default_families(interior: bool, heights: int = 1) -> tuple[str, ...]:
+def default_families(interior: bool, heights: int = 1, kind: str = "2d") -> tuple[str, ...]:
+    if kind == "elevation":
+        return (ELEVATION_FAMILY,)
     return _INTERIOR_FAMILIES if interior else _CITY_FAMILIES + (HEIGHT_FAMILY,) * (heights >= 3)
 
 
@@ -100,7 +102,7 @@ def compare(
     ranked = sorted(fits.values(), key=lambda f: (f.held_out_rmse is None, f.held_out_rmse or f.rmse))
     heights = [None if h is None else number(h, name, least=0) for name, h in (("h_ut", h_ut), ("h_bs", h_bs))]
     standards, left_out = [], {}
-    for model in (each for each in CATALOGUE.values() if _suits(each, interior, *heights)):
+    for model in (each for each in CATALOGUE.values() if _suits(each, curve.kind, interior, *heights)):
         try:
             standards.append(_score(model, curve, *heights))
         except InputError as error:
@@ -110,22 +112,35 @@ def compare(
     return Comparison(curve, ranked, standards, setting, by_height or {}, height_fit, left_out)
 
 
-def _suits(model: Model, interior: bool, h_ut: float | None, h_bs: float | None) -> bool:
+def _suits(model: Model, kind: str, interior: bool, h_ut: float | None, h_bs: float | None) -> bool:
     if model.same_as:
         return False
+    if kind == "elevation":  # h_bs is the platform's altitude, or None for a satellite
+        within_reach = (
+            h_bs is not None and (model.name == "p1410" or model.setting == "aerial terminal") and h_bs <= 300
+        )
+        return model.setting in ("satellite", "aerial station") or within_reach
     if interior:
         return model.setting == "indoor" or (model.setting == "factory" and (h_bs or 0) >= _FACTORY_CEILING)
-    flying = {"aerial terminal": (h_ut or 0) > _FLYING_TERMINAL, "aerial station": (h_bs or 0) >= _FLYING_STATION}
-    return model.setting in ("urban", "rural") or flying.get(model.setting, False)
+    flies = max(h_ut or 0, h_bs or 0) >= _FLYING_STATION
+    aerial = {"aerial terminal": flies or (h_ut or 0) > _FLYING_TERMINAL, "aerial station": flies}
+    return model.setting in ("urban", "rural") or aerial.get(model.setting, False)
+
+
+def _heights_for(model: Model, kind: str, h_ut: float | None, h_bs: float | None) -> tuple[float | None, float | None]:
+    """The end in the air is the terminal in TR 36.777, and the base station in Al-Hourani's model."""
+    if kind == "elevation":
+        h_ut, h_bs = 1.5 if h_ut is None else h_ut, 1e4 if h_bs is None else h_bs
+    if not model.setting.startswith("aerial") or max(h_ut or 0, h_bs or 0) < _FLYING_STATION * (kind != "elevation"):
+        return h_ut, h_bs
+    low, high = sorted((1.5 if h_ut is None else h_ut, 1.5 if h_bs is None else h_bs))
+    return (high, low) if model.setting == "aerial terminal" else (low, high)
 
 
 def _score(model: Model, curve: LosCurve, h_ut: float | None, h_bs: float | None) -> Standard:
-    distance, filled = curve.distance, ~np.isnan(curve.probability)
-    if model.distance != curve.kind and h_ut is not None and h_bs is not None:
-        sign = 1 if model.distance == "3d" else -1
-        distance = np.sqrt(np.maximum(distance**2 + sign * (h_bs - h_ut) ** 2, 0))
+    filled, heights = ~np.isnan(curve.probability), _heights_for(model, curve.kind, h_ut, h_bs)
     with collected_warnings() as complaints:
-        predicted = model(distance, h_ut=h_ut, h_bs=h_bs)
+        predicted = probability_at(model, curve.distance, model.distance if None in heights else curve.kind, *heights)
     errors = (predicted - curve.probability)[filled]
     tested = pooled_rmse(
         [predicted[filled] - test for _, test, _ in folds(curve.probability[filled], group_counts([curve]))]

@@ -1,7 +1,7 @@
 """The share of links that are LOS, by distance."""
 
 import hashlib
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 from raylos._checks import FloatArray, Frequency, IntArray, as_finite, as_points, one_of, whole
 from raylos._views import data_frame, html_table
 from raylos.errors import InputError, warn
+from raylos.models.model import CURVE_KINDS
 from raylos.placement.area import scene_of
-from raylos.statistics.intervals import effective_links, wilson
+from raylos.scene import Scene
+from raylos.statistics.estimation.intervals import effective_links, wilson
 from raylos.tracing.counting import AllPairs
 from raylos.tracing.tracer import Tracer
 
@@ -29,11 +31,13 @@ class LosCurve:
     Attributes:
         distance: the middle of each bin, in metres.
         edges: the edges of the bins, if they are known.
-        kind: ``"2d"`` for horizontal distance, or ``"3d"``.
+        kind: ``"2d"`` for horizontal distance, or ``"3d"``; or ``"elevation"``, and ``distance`` then holds degrees.
         links, los: how many links fell in each bin, and how many were LOS; None if unknown.
         probability: ``los / links``; NaN in a bin with no links.
         low, high: the 95% interval of each probability; ``interval`` says of which kind.
     """
+
+    _distinct: Mapping[bytes, IntArray] | None = None  # the links of each different curve in a sum; copies count once
 
     def __init__(
         self,
@@ -45,7 +49,7 @@ class LosCurve:
         edges: FloatArray | None = None,
         probability: FloatArray | None = None,
     ) -> None:
-        self.distance, self.edges, self.kind = distance, edges, one_of(kind, "distance", ("2d", "3d"))
+        self.distance, self.edges, self.kind = distance, edges, one_of(kind, "distance", CURVE_KINDS)
         self._counts: Any = counts  # (groups, bins, 2): blocked, then LOS
         self._groups = tuple(groups)  # what makes each group one transmitter in one scene
         self.links: Any = None
@@ -88,13 +92,20 @@ class LosCurve:
         return cls((edges[:-1] + edges[1:]) / 2, kind, counts=counts[None], edges=edges)
 
     @property
+    def elevation(self) -> FloatArray:
+        """Degrees above the horizon, for a curve by elevation."""
+        if self.kind != "elevation":
+            raise AttributeError("this curve is by distance; elevation_curve makes one by elevation")
+        return self.distance
+
+    @property
     def interval(self) -> str:
         """How ``low`` and ``high`` were found."""
         if self._counts is None:
             return "none: the curve has no counts"
         if len(self._groups) == 1:
             return "95% binomial; it takes links as independent, which is too narrow for neighbours in one scene"
-        return f"95% jackknife over {len(self._groups)} transmitters or groups of them"
+        return f"95% jackknife over {len(self._groups)} {group_name(self.kind)}"
 
     @property
     def low(self) -> Any:
@@ -108,9 +119,15 @@ class LosCurve:
     def _limits(self) -> tuple[Any, Any]:
         if self._counts is None:
             return None, None
-        if len(self._groups) == 1:
-            return wilson(self.probability, np.maximum(self.links, 1))
-        return wilson(self.probability, effective_links(self._counts.sum(axis=2), self._counts[:, :, 1]))
+        trials = np.maximum(np.sum(list(self._sources().values()), axis=0), 1)
+        if len(self._groups) > 1:
+            trials = np.minimum(trials, effective_links(self._counts.sum(axis=2), self._counts[:, :, 1]))
+        return wilson(self.probability, trials)
+
+    def _sources(self) -> Mapping[bytes, IntArray]:
+        return self._distinct or {
+            hashlib.sha256(repr(self._groups).encode() + self._counts.tobytes()).digest(): self.links
+        }
 
     def to_pandas(self) -> Any:
         """A ``pandas.DataFrame`` with a row for each bin. ``attrs["kind"]`` is the kind of distance."""
@@ -119,7 +136,8 @@ class LosCurve:
         return frame
 
     def _known_columns(self) -> dict[str, Any]:
-        return {name: values for name in COLUMNS if (values := getattr(self, name)) is not None}
+        names = ("elevation", *COLUMNS[1:]) if self.kind == "elevation" else COLUMNS
+        return {name: values for name in names if (values := getattr(self, name)) is not None}
 
     def _repr_html_(self) -> str:
         return curve_html(self._known_columns(), repr(self)[1:-1])
@@ -132,16 +150,17 @@ class LosCurve:
         if self.kind != other.kind or not np.array_equal(self.distance, other.distance):
             raise InputError("curves add only if they have the same bins and the same kind of distance")
         counts, groups = np.concatenate([self._counts, other._counts]), self._groups + other._groups
-        return grouped_curve(self.distance, self.kind, self.edges, counts, groups)
+        return grouped_curve(
+            self.distance, self.kind, self.edges, counts, groups, {**self._sources(), **other._sources()}
+        )
 
     def __radd__(self, other: object) -> "LosCurve":
         return self if other == 0 else NotImplemented  # for sum()
 
     def __repr__(self) -> str:
         links = "" if self.links is None else f", {self.links.sum():,} links"
-        return (
-            f"<LosCurve: {len(self.distance)} bins of {self.kind.upper()} distance to {self.distance[-1]:.4g} m{links}>"
-        )
+        last = f"{self.distance[-1]:.4g}{'°' if self.kind == 'elevation' else ' m'}"
+        return f"<LosCurve: {len(self.distance)} bins of {axis_name(self.kind)} to {last}{links}>"
 
 
 def curve_html(columns: dict[str, Any], title: str) -> str:
@@ -156,13 +175,34 @@ def curve_html(columns: dict[str, Any], title: str) -> str:
 
 
 def grouped_curve(
-    distance: FloatArray, kind: str, edges: FloatArray | None, counts: IntArray, groups: Sequence[Hashable]
+    distance: FloatArray,
+    kind: str,
+    edges: FloatArray | None,
+    counts: IntArray,
+    groups: Sequence[Hashable],
+    distinct: Mapping[bytes, IntArray] | None = None,
 ) -> LosCurve:
     """A curve in which rows of one group are joined: more receivers do not make more transmitters."""
     places = {group: place for place, group in enumerate(dict.fromkeys(groups))}
     joined = np.zeros((len(places), *counts.shape[1:]), dtype=np.int64)
     np.add.at(joined, [places[group] for group in groups], counts)
-    return LosCurve(distance, kind, counts=joined, groups=tuple(places), edges=edges)
+    curve = LosCurve(distance, kind, counts=joined, groups=tuple(places), edges=edges)
+    curve._distinct = distinct
+    return curve
+
+
+def group_name(kind: str) -> str:
+    """What a curve's intervals resample."""
+    return "blocks of receivers" if kind == "elevation" else "transmitters or groups of them"
+
+
+def axis_name(kind: str) -> str:
+    return "elevation" if kind == "elevation" else f"{kind.upper()} distance"
+
+
+def scene_key(scene: Scene) -> bytes:
+    """Tells scenes apart, so that a site that is counted twice in one stays one group."""
+    return hashlib.sha256(scene.vertices[:: 1 + len(scene.vertices) // 16384].tobytes()).digest()
 
 
 def _columns(distance: ArrayLike, **others: ArrayLike) -> list[FloatArray]:
@@ -209,7 +249,7 @@ def los_curve(
         frequency, clearance: as for ``Tracer.los``.
         progress: called with the number of links in each batch that is done.
     """
-    vertices = scene_of(tracer).vertices
+    scene = scene_key(scene_of(tracer))
     kind = one_of(distance, "distance", ("2d", "3d"))
     pairs = AllPairs(tracer, tx, rx)
     sites = pairs.tx
@@ -226,7 +266,6 @@ def los_curve(
             progress(links)
     if not counts.any():
         warn(f"no link is from {edges[0]:g} to {edges[-1]:g} m long, so the curve is empty")
-    scene = hashlib.sha256(vertices[:: 1 + len(vertices) // 16384].tobytes()).digest()
     groups = [(scene, *site) for site in sites[::pooled].tolist()]
     return grouped_curve((edges[:-1] + edges[1:]) / 2, kind, edges, counts, groups)
 
@@ -242,14 +281,20 @@ def warn_if_indoor(tracer: Tracer, tx: FloatArray) -> None:
         warn(f"{which} indoors: inside a building, or under a roof or the ground. Little will be LOS")
 
 
+def split_by_height(scene: Scene, points: FloatArray) -> dict[float, FloatArray]:
+    """``(N, 3)`` points by their height above the ground, to the centimetre."""
+    heights = (points[:, 2] - scene.ground_height(points[:, 0], points[:, 1])).round(2)
+    levels = [float(heights[0])] if len(heights) and np.ptp(heights) == 0 else np.unique(heights).tolist()
+    if not 0 < len(levels) <= _MOST_HEIGHTS:
+        raise InputError(f"the receivers stand at {len(levels):,} heights; place them at from 1 to {_MOST_HEIGHTS}")
+    return {level: points[heights == level] if len(levels) > 1 else points for level in levels}
+
+
 def height_curves(tracer: Tracer, tx: ArrayLike, rx: ArrayLike, **options: Any) -> dict[float, LosCurve]:
     """A ``los_curve`` for each height of the receivers above the ground, to the centimetre, on common bins."""
     points = as_points(rx, "rx").reshape(-1, 3)
-    heights = (points[:, 2] - scene_of(tracer).ground_height(points[:, 0], points[:, 1])).round(2)
-    levels = np.unique(heights).tolist()
-    if not 0 < len(levels) <= _MOST_HEIGHTS:
-        raise InputError(f"the receivers stand at {len(levels):,} heights; place them at from 1 to {_MOST_HEIGHTS}")
+    levels = split_by_height(scene_of(tracer), points)
     if np.ndim(bins := options.get("bins", _DEFAULT_BINS)) == 0:
         in_3d = str(options.get("distance", "2d")).lower() == "3d"
         options["bins"] = bin_edges(bins, 0.0, AllPairs(tracer, tx, points).longest(in_3d))
-    return {level: los_curve(tracer, tx, points[heights == level], **options) for level in levels}
+    return {level: los_curve(tracer, tx, some, **options) for level, some in levels.items()}

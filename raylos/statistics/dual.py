@@ -118,7 +118,7 @@ class DualEnvironment:
     def _cells(self, where: Any) -> BoolArray:
         if np.shape(where) not in ((), self.distance.shape):
             raise InputError(f"where must have the map's shape, {self.distance.shape}")
-        return ~self.map.indoor & np.asarray(where, dtype=bool)
+        return ~np.isnan(self.map.values) & np.asarray(where, dtype=bool)
 
     def _by_bin(self, values: FloatArray, where: ArrayLike) -> FloatArray:
         cells = self._cells(where)

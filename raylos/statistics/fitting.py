@@ -12,10 +12,11 @@ from raylos._views import html_table
 from raylos.errors import InputError, warn
 from raylos.models.families import FAMILIES, Family
 from raylos.models.model import Model
-from raylos.statistics import bootstrap, validation
-from raylos.statistics.curve import LosCurve
+from raylos.statistics.curve import LosCurve, group_name
+from raylos.statistics.estimation import bootstrap, validation
 from raylos.statistics.problem import Problem
 
+ELEVATION_FAMILY = "sigmoid"
 METHODS = ("least-squares", "binomial")
 
 
@@ -28,8 +29,13 @@ class Fit:
         fixed: the names of those that were held.
         rmse, max_error: the root-mean-square and the largest error over the bins.
         undetermined: the parameters that the curve does not determine; their values mean little.
+        at_bounds: the parameters that ended on a limit of the search, and might fit better beyond it.
         model: the fitted ``Model``, which stands wherever a published one can.
     """
+
+    # Fits that were pickled by earlier versions lack these.
+    at_bounds: tuple[str, ...] = ()
+    _sites: int | None = None
 
     def __init__(
         self,
@@ -56,21 +62,30 @@ class Fit:
         errors = self._problem.predict(self._found.points[:1]) - self._problem.probability
         self.rmse, self.max_error = float(np.sqrt((errors**2).mean())), float(np.abs(errors).max())
         self.undetermined = self._problem.undetermined(self._found)
+        self.at_bounds = self._problem.at_bounds(self._found)
+        if all(len(c._groups) > 1 or isinstance(c._groups[0], tuple) for c in curves):  # a table has no sites
+            self._sites = len({g for c in curves for g, row in zip(c._groups, c._counts, strict=True) if row.any()})
         longest = max(float(curve.distance[-1] if curve.edges is None else curve.edges[-1]) for curve in curves)
         details: dict[str, Any] = {"source": "fitted by raylos", "distance": curves[0].kind, "range": (0, longest)}
-        if family.covariate == "h_ut":
+        if family.name == ELEVATION_FAMILY:
+            details |= {"distance": "elevation", "range": (0, 90)}
+        elif family.covariate == "h_ut":
             details["h_ut_range"] = (0, float(covariate.max()))
         elif family.covariate:
             details["profile"] = (self._problem.distance, self._problem.covariate)
         self.model: Model = family.model(self.params, **details)
         if self.undetermined:
             warn(f"the curve does not determine {', '.join(self.undetermined)} of {family.name}: {self._cause()}")
+        for name in (name for name in self.at_bounds if name not in self.undetermined):
+            warn(f"{name} of {family.name} ended on its bound, {self.params[name]:.3g}; the family may not suit")
 
     @cached_property
     def intervals(self) -> dict[str, tuple[float, float]]:
-        """Each parameter's 95% interval: 0 to infinity if undetermined, and one value if fixed."""
+        """Each parameter's 95% interval: 0 to infinity if undetermined, one value if fixed, NaN for too few sites."""
         found = {name: (value, value) for name, value in self.params.items()}
-        if len(self.undetermined) < len(self._problem.free):
+        if self._too_few_sites:
+            found |= dict.fromkeys(self._problem.free, (math.nan, math.nan))
+        elif len(self.undetermined) < len(self._problem.free):
             if self._counts is not None:
                 limits = bootstrap.by_transmitter(self._problem, self._found, self._counts, self._rng)
             else:
@@ -83,10 +98,19 @@ class Fit:
 
     @property
     def interval(self) -> str:
-        """How ``intervals`` are found."""
+        """How ``intervals`` are found, or why there are none."""
+        if self._too_few_sites:
+            return (
+                f"none, since fewer than {bootstrap.FEWEST_FOR_INTERVALS} sites are too few to tell how sites differ; "
+                f"this curve has {self._sites}"
+            )
         if self._counts is None:
             return "95% bootstrap of the bins; it takes them as independent, which is too narrow for one site"
-        return f"95% bootstrap over {len(self._counts)} transmitters or groups of them"
+        return f"95% bootstrap over {len(self._counts)} {group_name(self.model.distance)}"
+
+    @property
+    def _too_few_sites(self) -> bool:
+        return self._sites is not None and self._sites < bootstrap.FEWEST_FOR_INTERVALS
 
     @cached_property
     def held_out_rmse(self) -> float | None:
@@ -96,12 +120,12 @@ class Fit:
     @property
     def held_out(self) -> str:
         """``"transmitters"`` if the curve has three or more, and else ``"bins"``."""
-        return "bins" if self._counts is None else "transmitters"
+        return "bins" if self._counts is None else "blocks" if self.model.distance == "elevation" else "transmitters"
 
     def to_dict(self) -> dict[str, Any]:
         """The fit as plain values, as ``fit.json`` holds it."""
-        names = "family method params intervals interval fixed undetermined rmse max_error held_out_rmse held_out"
-        found = {name: getattr(self, name) for name in names.split()}
+        names = "family method params intervals interval fixed undetermined at_bounds rmse max_error held_out_rmse"
+        found = {name: getattr(self, name) for name in [*names.split(), "held_out"]}
         found |= {"distance": self.model.distance, "range": self.model.range}
         return found | ({"h_ut_range": self.model.h_ut_range} if self._problem.family.covariate == "h_ut" else {})
 
@@ -135,6 +159,8 @@ def parameter_text(found: Fit, name: str) -> str:
     if name in found.undetermined:
         return "undetermined"
     low, high = found.intervals[name]
+    if name in found.at_bounds or math.isnan(low):
+        return figure(found.params[name]) + " (on its bound)" * (name in found.at_bounds)
     return f"{figure(found.params[name])} " + ("(fixed)" if name in found.fixed else f"[{figure(low)}, {figure(high)}]")
 
 
@@ -164,7 +190,8 @@ def fit(
 
     Args:
         curve: for ``"3gpp-height"``, a curve for each terminal height, as from ``height_curves``.
-        family: ``"3gpp"``, ``"squared"``, ``"exponential"``, ``"piecewise"`` or ``"3gpp-height"``.
+        family: ``"3gpp"``, ``"squared"``, ``"exponential"``, ``"piecewise"`` or ``"3gpp-height"``;
+            for a curve by elevation, ``"sigmoid"``.
         fixed: parameters to hold, such as ``{"d1": 18}``.
         method: ``"least-squares"`` over the bins, unweighted, as in the papers; or ``"binomial"``
             likelihood, in which each link counts alike.
@@ -178,6 +205,10 @@ def fit(
         raise InputError("3gpp-height, and no other family, is fitted to a dict of curves by terminal height")
     if len({each.kind for each in curves}) > 1:
         raise InputError("the curves must all have the same kind of distance")
+    if curves[0].kind == "elevation" and chosen.name != ELEVATION_FAMILY:
+        raise InputError(f"{chosen.name} is a family of distance; a curve by elevation takes {ELEVATION_FAMILY!r}")
+    if chosen.name == ELEVATION_FAMILY and curves[0].distance[-1] > 90:
+        raise InputError(f"{ELEVATION_FAMILY} is a family of elevation, up to 90°, and this curve is by distance")
     heights = None
     if isinstance(curve, Mapping):
         heights = np.repeat([number(h, "a terminal height", least=0) for h in curve], [len(c.distance) for c in curves])

@@ -13,7 +13,7 @@ import numpy as np
 
 from raylos._checks import FloatArray, IntArray
 from raylos.models.families import Family
-from raylos.statistics.solver import Residuals, costs, descend
+from raylos.statistics.estimation.solver import Residuals, costs, descend
 
 _SEARCH_POINTS = 1500
 _MOST_BREAKS = 128
@@ -133,6 +133,10 @@ class Problem:
         tries, descents = max(48, _FIRST_TRIES // count), max(3, _FIRST_DESCENTS // count)
         low, high = np.clip(self.box("search")[:, None], *limits)[:, :, None]
         points = low + (high - low) * rng.random((count, tries, len(self.free)))
+        if self.family.name == "exponential" and len(self.free) == 2:
+            # Half of the tries hold at 1 as far as some distance, which may take a gain far beyond the search range.
+            knees = rng.uniform(0, self.distance.max(), points[:, ::2, 0].shape)
+            points[:, ::2, 0] = np.minimum(knees / np.exp(points[:, ::2, 1]), limits[1, :, :1])
         cost = costs(self.residuals(), points.reshape(count * tries, -1)).reshape(count, tries)
         starts = np.take_along_axis(points, np.argsort(cost, axis=1)[:, :descents, None], axis=1)
         return self._best_descents(starts, limits, 25)
@@ -167,6 +171,11 @@ class Problem:
         cost = descend(self.residuals(), starts, limits)[1]
         flat = possible & (cost <= found.cost[0] * (1 + 1e-4) + 1e-12 * len(self.distance))
         return tuple(name for i, name in enumerate(self.free) if flat[moved == i].any())
+
+    def at_bounds(self, found: "Search") -> tuple[str, ...]:
+        """The parameters that the search stopped at a limit."""
+        near = (np.abs(self.box("limits") - found.points[0]) < 1e-3).any(axis=0)
+        return tuple(name for name, stopped in zip(self.free, near, strict=True) if stopped)
 
     def refit(self, found: "Search", samples: FloatArray) -> FloatArray:
         """``(K, P)`` best points for ``(K, N)`` other samples, each from the regions that suit it best."""

@@ -11,15 +11,16 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from raylos._checks import Frequency, hertz, one_of, whole
+from raylos._checks import Frequency, hertz, number, one_of, whole
 from raylos._files import inputs_guarded, will_write
 from raylos.errors import InputError
 from raylos.generators import GENERATORS
 from raylos.scene import Scene
 from raylos.statistics.comparison import compare, default_families
-from raylos.statistics.curve import height_curves
+from raylos.statistics.curve import LosCurve, height_curves, split_by_height
+from raylos.statistics.elevation import elevation_curve
 from raylos.study.origin import LOAD_OPTIONS, named_scene, scene_record
-from raylos.study.plan import given_points, plan_study
+from raylos.study.plan import Study, given_points, plan_sky, plan_study
 from raylos.study.result import EVERY_FILE, Result, claim_folder
 from raylos.tracing.tracer import Tracer
 
@@ -27,6 +28,9 @@ from raylos.tracing.tracer import Tracer
 def run(
     scene: Any,
     *,
+    by: str = "distance",
+    altitude: float | None = None,
+    area: Any = None,
     tx: ArrayLike | None = None,
     tx_lonlat: ArrayLike | None = None,
     frequency: Frequency | None = None,
@@ -53,6 +57,9 @@ def run(
 
     Args:
         scene: a generator's name, anything that ``load`` takes, a ``Scene`` or a ``Tracer``.
+        by: ``"distance"``, or ``"elevation"`` for links to a drone, a high platform or a satellite.
+        altitude: by elevation, the platform's height above the ground. By default it is a satellite.
+        area: where antennas stand, as for ``placement.grid``. By default, where the scene has data.
         tx: transmitters, in metres.
         tx_lonlat: transmitters, as longitude, latitude and metres above the ground.
         frequency: adds the Fresnel check, as for ``Tracer.los``.
@@ -76,35 +83,37 @@ def run(
         scene_options: options of ``load``, or a generator's parameters, by name or as ``set={...}``.
     """
     frequency, seed = None if frequency is None else hertz(frequency), whole(seed, "seed")
+    by, altitude = (
+        one_of(by, "kind of curve", ("distance", "elevation")),
+        None if altitude is None else number(altitude, "altitude", above=0),
+    )
+    given = {"tx": tx, "tx_lonlat": tx_lonlat, "sites": sites, "site_kind": site_kind, "range": range}
+    given = given | {"bin_width": bin_width, "distance": distance} if by == "elevation" else {"altitude": altitude}
+    if unused := [name for name, value in given.items() if value is not None]:
+        raise InputError(f"{unused[0]}= (--{unused[0].replace('_', '-')}) does not apply to a curve by {by}")
     folder = None if out is None else Path(out).expanduser()
     with inputs_guarded():
         will_write(*(folder / name for name in EVERY_FILE) if folder else ())
         tracer, origin = _open_tracer(scene, scene_options, backend, threads, seed)
-        study = plan_study(
-            tracer,
-            tx=given_points(tracer.scene, tx, tx_lonlat),
-            sites=sites,
-            site_kind=site_kind,
-            layout=receivers,
-            heights=rx_height,
-            spacing=spacing,
-            reach=range,
-            bin_width=bin_width,
-            distance=distance,
-            seed=seed,
-        )
-        interior, pairs = tracer.scene.interior, len(study.tx) * len(study.rx)
-        families = [family] if isinstance(family, str) else list(family or ())
+        placing: dict[str, Any] = {
+            "area": area,
+            "layout": receivers,
+            "heights": rx_height,
+            "spacing": spacing,
+            "seed": seed,
+        }
+        if by == "elevation":
+            study = plan_sky(tracer, altitude, **placing)
+        else:
+            points = given_points(tracer.scene, tx, tx_lonlat)
+            binning: dict[str, Any] = {"reach": range, "bin_width": bin_width, "distance": distance}
+            study = plan_study(tracer, tx=points, sites=sites, site_kind=site_kind, **binning, **placing)
+        interior, families = tracer.scene.interior, [family] if isinstance(family, str) else list(family or ())
         if folder:
             claim_folder(folder, len(study.heights), families or default_families(interior, len(study.heights)))
-
-        logging.getLogger("raylos").info("Tracing %s links on %s", f"{pairs:,}", tracer.backend)
         rule: dict[str, Any] = {"frequency": frequency, "clearance": clearance}
-        advance = (lambda done: progress(done / pairs)) if progress else None
-        by_height = height_curves(
-            tracer, study.tx, study.rx, bins=study.edges, distance=study.distance, progress=advance, **rule
-        )
-        families = families or list(default_families(interior, len(by_height)))
+        by_height = _trace(tracer, study, rule, progress or (lambda share: None))
+        families = families or list(default_families(interior, len(by_height), study.distance))
         fitting: dict[str, Any] = {"fixed": dict(fix or {}), "method": method, "seed": seed}
         heights: dict[str, Any] = {"h_ut": sum(study.heights) / len(study.heights), "h_bs": study.site_height}
         comparison = compare(
@@ -113,10 +122,26 @@ def run(
 
         inputs = {"scene": origin, "interior": interior, **study.to_dict(), "receivers": receivers}
         inputs |= {"site_kind": site_kind, **rule, "families": families, **fitting, "backend": tracer.backend}
+        inputs |= {"by": by, "altitude": altitude}
         result = Result(tracer, study, comparison, inputs)
         if folder:
             result.save(folder)
     return result
+
+
+def _trace(
+    tracer: Tracer, study: Study, rule: dict[str, Any], progress: Callable[[float], object]
+) -> dict[float, LosCurve]:
+    """A curve for each height of the receivers."""
+    log, pairs = logging.getLogger("raylos"), len(study.tx) * len(study.rx)
+    if study.distance != "elevation":
+        log.info("Tracing %s sites and %s receivers on %s", f"{len(study.tx):,}", f"{len(study.rx):,}", tracer.backend)
+        binning = {"bins": study.edges, "distance": study.distance, "progress": lambda done: progress(done / pairs)}
+        return height_curves(tracer, study.tx, study.rx, **binning, **rule)
+    log.info("Tracing %s receivers to the sky on %s", f"{len(study.rx):,}", tracer.backend)
+    levels = split_by_height(tracer.scene, study.rx)
+    options: dict[str, Any] = rule | {"progress": lambda share: progress(share / len(levels))}
+    return {h: elevation_curve(tracer, rx, study.edges, study.site_height, **options) for h, rx in levels.items()}
 
 
 def _open_tracer(

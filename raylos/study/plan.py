@@ -13,9 +13,11 @@ from raylos import placement
 from raylos._checks import FloatArray, as_points, number, one_of
 from raylos.errors import InputError, warn
 from raylos.placement.area import above_ground, as_heights, cell_centres
+from raylos.placement.region import Region, has_gaps, is_covered, region_of
 from raylos.placement.transmitters import NoSiteError
 from raylos.scene import Scene
 from raylos.statistics.curve import bin_edges
+from raylos.statistics.elevation import ELEVATIONS, as_elevations, roof_level
 from raylos.tracing.counting import AllPairs
 from raylos.tracing.tracer import Tracer
 
@@ -32,19 +34,20 @@ class Study:
 
     tx: FloatArray
     rx: FloatArray
-    area: FloatArray
+    region: Region
     heights: list[float]
     spacing: float
     edges: FloatArray
     distance: str
-    site_height: float
+    site_height: float | None
     choices: dict[str, str]
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "tx": self.tx,
             "rx_count": len(self.rx),
-            "area": self.area.ravel(),
+            "area": self.region.corners.ravel(),
+            "area_polygon": None if self.region.shape is None else self.region.shape.__geo_interface__,
             "heights": self.heights,
             "spacing": self.spacing,
             "bins": self.edges,
@@ -59,14 +62,14 @@ def round_up(value: float) -> float:
 
 
 def choose_sites(
-    tracer: Tracer, count: int | None, kind: str | None, seed: int, area: ArrayLike | None = None
+    tracer: Tracer, count: int | None, kind: str | None, seed: int, area: Any = None, choose: Any = placement.sites
 ) -> tuple[FloatArray, str]:
     """Sites, and what they are. Bare terrain has no roofs, so it gets masts on open ground."""
     if kind is None and not tracer.scene.interior:
         with contextlib.suppress(NoSiteError):
-            return placement.sites(tracer, count, kind="roof", area=area, seed=seed), "roof sites"
+            return choose(tracer, count, kind="roof", area=area, seed=seed), "roof sites"
     kind = kind or ("ceiling" if tracer.scene.interior else "street")
-    return placement.sites(tracer, count, kind=kind, area=area, seed=seed), f"{kind} sites"
+    return choose(tracer, count, kind=kind, area=area, seed=seed), f"{kind} sites"
 
 
 def default_range(tracer: Tracer, tx: FloatArray) -> float:
@@ -125,12 +128,51 @@ def covered_area(tracer: Tracer, tx: FloatArray, reach: float) -> FloatArray:
     return around
 
 
+def place_receivers(
+    tracer: Tracer, region: Region, layout: str, levels: list[float], spacing: float, seed: int
+) -> tuple[FloatArray, str]:
+    """The receivers, and what they are."""
+    if layout == "drop":
+        count = math.ceil(region.geometry().area / spacing**2) * len(levels)
+        rx = placement.drop(tracer, count, heights=levels, area=region, seed=seed)
+    else:
+        rx = (placement.grid if layout == "grid" else placement.facades)(tracer, spacing, heights=levels, area=region)
+    if not len(rx):
+        raise InputError(
+            "no receiver is left outdoors; try other heights or a finer spacing, or treat it as an interior"
+        )
+    where = {
+        "grid": f"on a {spacing:g} m grid",
+        "drop": "dropped at random",
+        "facades": f"on facades, {spacing:g} m apart",
+    }
+    words = f"{len(rx):,} {where[layout]}, at {' and '.join(f'{h:g}' for h in levels)} m"
+    words += "" if tracer.scene.interior else ", outdoors"
+    return rx, words + ("" if region.shape is None else f", in an area of {region.geometry().area / 1e6:.3g} km²")
+
+
+def warn_of_gaps(scene: Scene, tx: FloatArray, rx: FloatArray, reach: float) -> None:
+    """Warn if, in a sample, counted links cross ground that the file may not cover."""
+    if scene.interior or not has_gaps(scene):
+        return
+    rng = np.random.default_rng(0)
+    a, b = tx[rng.integers(len(tx), size=400_000), :2], rx[rng.integers(len(rx), size=400_000), :2]
+    a, b = (end[np.linalg.norm(a - b, axis=1) <= reach][:5000] for end in (a, b))
+    along = a + (b - a) * np.linspace(0, 1, 24)[:, None, None]
+    if len(a) and (share := (~is_covered(scene, along[..., 0], along[..., 1])).any(axis=0).mean()) >= 0.002:
+        warn(
+            f"{share:.1%} of the counted links cross ground that the file may not cover, where nothing blocks "
+            "them; a smaller area= (--area) keeps them out"
+        )
+
+
 def plan_study(
     tracer: Tracer,
     *,
     tx: ArrayLike | None = None,
     sites: int | None = None,
     site_kind: str | None = None,
+    area: Any = None,
     layout: str = "grid",
     heights: ArrayLike | None = None,
     spacing: float | None = None,
@@ -141,42 +183,77 @@ def plan_study(
 ) -> Study:
     """Fill in whatever is not given."""
     scene, layout = tracer.scene, one_of(layout, "layout of receivers", LAYOUTS)
+    region = region_of(scene, area)
     if tx is None:
-        tx, how = choose_sites(tracer, sites, site_kind, seed)
+        tx, how = choose_sites(tracer, sites, site_kind, seed, None if area is None else region)
     else:
         tx, how = as_points(tx, "tx").reshape(-1, 3), "given"
     above = tx[:, 2] - scene.ground_height(tx[:, 0], tx[:, 1])
     levels = as_heights(default_heights(scene) if heights is None else heights).tolist()
     reach = default_range(tracer, tx) if reach is None else number(reach, "range", least=1e-3, most=1e7)
-    area = covered_area(tracer, tx, reach)
-    surface = float(np.ptp(area, axis=0).prod())
-    spacing = default_spacing(scene, area, len(levels)) if spacing is None else number(spacing, "spacing", least=1e-9)
-
-    if layout == "drop":
-        count = math.ceil(surface / spacing**2) * len(levels)
-        rx = placement.drop(tracer, count, heights=levels, area=area, seed=seed)
+    if area is None:
+        region = region.within(covered_area(tracer, tx, reach))
     else:
-        rx = (placement.grid if layout == "grid" else placement.facades)(tracer, spacing, heights=levels, area=area)
-    if not len(rx):
-        raise InputError(
-            "no receiver is left outdoors; try other heights or a finer spacing, or treat it as an interior"
-        )
-
+        region = region.within(np.clip(region.corners, tx[:, :2].min(axis=0) - reach, tx[:, :2].max(axis=0) + reach))
+        if not np.ptp(region.corners, axis=0).all():
+            raise InputError(f"the area is over {reach:g} m from every transmitter; give a longer range= (--range)")
+    if spacing is None:  # sites all over a city must not make the grid too coarse for the first bins
+        coarsest = default_spacing(scene, region.corners, len(levels))
+        spacing = max(min(coarsest, round_up(reach / _BINS)), round_up(coarsest / 5))
+    spacing = number(spacing, "spacing", least=1e-9)
+    rx, receivers = place_receivers(tracer, region, layout, levels, spacing, seed)
     distance = one_of(distance or default_distance(scene), "distance", ("2d", "3d"))
     edges = default_bins(range_in_use(reach, AllPairs(tracer, tx, rx).longest(distance == "3d")), spacing, bin_width)
-    where = {
-        "grid": f"on a {spacing:g} m grid",
-        "drop": "dropped at random",
-        "facades": f"on facades, {spacing:g} m apart",
-    }
+    warn_of_gaps(scene, tx, rx, edges[-1])
     span = f"{above.min():.3g}" + (f" to {above.max():.3g}" if np.ptp(above) > 0.05 else "")
     choices = {
-        "transmitters": f"{len(tx)} {how}, {span} m above the {'floor' if scene.interior else 'ground'}",
-        "receivers": f"{len(rx):,} {where[layout]}, at {' and '.join(f'{h:g}' for h in levels)} m"
-        + ("" if scene.interior else ", outdoors"),
+        "transmitters": f"{len(tx):,} {how}, {span} m above the {'floor' if scene.interior else 'ground'}",
+        "receivers": receivers,
         "bins": f"{len(edges) - 1} of {edges[1]:g} m, by {distance.upper()} distance to {edges[-1]:g} m",
     }
-    return Study(tx, rx, area, levels, spacing, edges, distance, max(float(above.mean()), 0.0), choices)
+    return Study(tx, rx, region, levels, spacing, edges, distance, max(float(above.mean()), 0.0), choices)
+
+
+def sky_region(scene: Scene, lowest: float, altitude: float | None) -> Region:
+    """Far enough inside the data for the lowest links to clear the roofs there; at most halfway to its middle."""
+    region = region_of(scene, None)
+    x, y = np.meshgrid(*np.linspace(region.corners[0], region.corners[1], 60).T)
+    needed = min(roof_level(scene), altitude or np.inf) / math.tan(math.radians(lowest))
+    margin = min(needed, region.depth(np.c_[x.ravel(), y.ravel()]).max() / 2)
+    if region.shape is None:
+        return Region(region.corners + np.array([[margin], [-margin]]))
+    inner = region.geometry().buffer(-margin)
+    return Region(np.reshape(inner.bounds, (2, 2)), inner)
+
+
+def plan_sky(
+    tracer: Tracer,
+    altitude: float | None,
+    *,
+    area: Any,
+    layout: str,
+    heights: ArrayLike | None,
+    spacing: float | None,
+    seed: int,
+) -> Study:
+    """A study by elevation. It has no transmitters, and its ``edges`` are the elevations."""
+    scene, layout, angles = tracer.scene, one_of(layout, "layout of receivers", LAYOUTS), as_elevations(ELEVATIONS)
+    if scene.interior:
+        raise InputError("an interior has no sky, so it has no curve by elevation")
+    region = sky_region(scene, angles[0], altitude) if area is None else region_of(scene, area)
+    levels = as_heights(1.5 if heights is None else heights).tolist()
+    spacing = (
+        default_spacing(scene, region.corners, len(levels))
+        if spacing is None
+        else number(spacing, "spacing", least=1e-9)
+    )
+    rx, receivers = place_receivers(tracer, region, layout, levels, spacing, seed)
+    choices = {
+        "transmitter": "a satellite" if altitude is None else f"a platform {altitude:g} m above the ground",
+        "receivers": receivers,
+        "elevations": f"{len(angles)} from {angles[0]:g} to {angles[-1]:g} degrees, in all azimuths",
+    }
+    return Study(np.empty((0, 3)), rx, region, levels, spacing, angles, "elevation", altitude, choices)
 
 
 def given_points(scene: Scene, metres: ArrayLike | None, lonlat: ArrayLike | None, name: str = "tx") -> Any:

@@ -9,9 +9,11 @@ from raylos._checks import one_of
 from raylos._files import will_read, will_write
 from raylos.errors import warn
 from raylos.models.families import FAMILIES
+from raylos.models.model import CURVE_KINDS
 from raylos.readers.tables.curves import read_curve
 from raylos.statistics.comparison import HEIGHT_FAMILY, Comparison, compare
 from raylos.statistics.curve import LosCurve
+from raylos.statistics.fitting import ELEVATION_FAMILY
 from raylos.writers.curves import draw_fits
 from raylos.writers.folders import ResultFolder, read_record
 
@@ -29,8 +31,7 @@ def refit_table(
     path: Path, distance: str | None, bins: int | None, families: list[str], setting: dict[str, Any], **reading: Any
 ) -> Comparison:
     """What ``setting`` leaves as None comes from the ``fit.json`` beside the table, if that counts the same links."""
-    asked = None if distance is None else one_of(distance, "distance", ("2d", "3d"))
-    families = families or [name for name in FAMILIES if name != HEIGHT_FAMILY]
+    asked = None if distance is None else one_of(distance, "distance", CURVE_KINDS)
     columns, stated = read_curve(path, asked, with_height=HEIGHT_FAMILY in families, **reading)
     run = run_record(read_record(path.with_name("fit.json"))) if path.is_file() else {}
     if "links" in columns and run.get("links") == columns["links"].sum():
@@ -40,13 +41,14 @@ def refit_table(
     if asked and stated and asked != stated:
         warn(f"{path} holds {stated.upper()} distances, which are now taken as {asked.upper()}")
     kind, heights = asked or stated or "2d", columns.pop("height", np.empty(0))
+    usual = [name for name in FAMILIES if name != HEIGHT_FAMILY and (name == ELEVATION_FAMILY) == (kind == "elevation")]
     curve = _curve(columns, bins, kind)
     by_height = {
         h: _curve({k: v[heights == h] for k, v in columns.items()}, bins, kind) for h in np.unique(heights).tolist()
     }
     if setting["interior"] is None:
-        setting = setting | {"interior": bool(curve.distance[-1] <= _LONGEST_INTERIOR)}
-    return compare(curve, families, by_height=by_height, **setting)
+        setting = setting | {"interior": kind != "elevation" and bool(curve.distance[-1] <= _LONGEST_INTERIOR)}
+    return compare(curve, families or usual, by_height=by_height, **setting)
 
 
 def _curve(columns: dict[str, Any], bins: int | None, kind: str) -> LosCurve:

@@ -13,6 +13,7 @@ from raylos._files import json_text, record
 from raylos._views import html_table, printable, text_table
 from raylos.statistics.comparison import HEIGHT_FAMILY, Comparison
 from raylos.statistics.curve import LosCurve
+from raylos.statistics.elevation import SATELLITE, directions
 from raylos.statistics.fit_table import ALIGN, HEADER, FitTable, comparison_rows, footnotes
 from raylos.statistics.maps import LosMap, los_map
 from raylos.study.origin import describe, title
@@ -78,13 +79,18 @@ class Result:
         return plot_comparison(new_figure()[1], self._comparison).figure
 
     def _map(self) -> LosMap:
-        """LOS from the most central site, at the highest receivers."""
-        study = self._study
-        site = study.tx[np.linalg.norm(study.tx[:, :2] - study.area.mean(axis=0), axis=1).argmin()]
-        reach = study.edges[-1] / (2 if self.tracer.scene.interior else 1)
-        area = np.clip(study.area, site[:2] - reach, site[:2] + reach)
-        area = area if np.ptp(area, axis=0).all() else study.area
-        spacing = max(np.sqrt(np.ptp(area, axis=0).prod()) / 800, np.ptp(area, axis=0).max() / 3000)
+        """LOS at the highest receivers: from the most central site, or from 45° up in the south."""
+        study, corners = self._study, self._study.region.corners
+        if study.distance == "elevation":
+            middle, reach = study.rx[np.linalg.norm(study.rx[:, :2] - corners.mean(axis=0), axis=1).argmin()], 300.0
+            site = middle + SATELLITE * directions(45, np.array(270.0))
+        else:
+            middle = site = study.tx[np.linalg.norm(study.tx[:, :2] - corners.mean(axis=0), axis=1).argmin()]
+            reach = study.edges[-1] / (2 if self.tracer.scene.interior else 1)
+        shown = np.clip(corners, middle[:2] - reach, middle[:2] + reach)
+        area = study.region.within(shown if np.ptp(shown, axis=0).all() else corners)
+        size = np.ptp(area.corners, axis=0)
+        spacing = max(np.sqrt(size.prod()) / 800, size.max() / 3000)
         rule = {name: self._inputs[name] for name in ("frequency", "clearance")}
         return los_map(self.tracer, site, spacing=spacing, height=max(study.heights), area=area, **rule)
 

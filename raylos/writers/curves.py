@@ -12,13 +12,16 @@ from raylos.statistics.curve import COLUMNS, LosCurve
 
 def curve_columns(kind: str) -> tuple[str, ...]:
     """A table of 3D distances repeats them in a last column, whose name tells a reader their kind."""
-    return COLUMNS + ("distance_3d",) * (kind == "3d")
+    return ("elevation", *COLUMNS[1:]) if kind == "elevation" else COLUMNS + ("distance_3d",) * (kind == "3d")
 
 
 def curve_rows(curve: LosCurve) -> Iterator[tuple[float, ...]]:
     """Bins with no links are left out."""
     distance = curve.distance.round(9)
-    columns = (distance if name.startswith("distance") else getattr(curve, name) for name in curve_columns(curve.kind))
+    columns = (
+        distance if name.startswith(("distance", "elevation")) else getattr(curve, name)
+        for name in curve_columns(curve.kind)
+    )
     return zip(*(column[curve.links > 0].tolist() for column in columns), strict=True)
 
 

@@ -16,7 +16,7 @@ PICTURES = (".png", ".pdf", ".svg")
 
 def write_npz(found: LosMap, path: Path) -> None:
     """The map's arrays under their own names, with the CRS as WKT, or empty."""
-    arrays = {name: value for name, value in vars(found).items() if name != "scene"}
+    arrays = {name: value for name, value in vars(found).items() if name not in ("scene", "outline")}
     write_arrays(path, arrays | {"crs": "" if found.scene.crs is None else found.scene.crs.to_wkt()})
 
 

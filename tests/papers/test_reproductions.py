@@ -15,7 +15,10 @@ def reproduce(cli):
         pictures = list(Path("out").glob("*.png"))
         assert pictures and all(imread(picture).std() > 0.05 for picture in pictures)
         for q in document["quantities"]:
-            assert set(q) == {"name", "published", "reproduced", "low", "high"}
+            assert set(q) == {"name", "published", "reproduced", "low", "high", "verdict", "basis"}
+            assert q["verdict"] in ("reproduced", "calibrated", "assumed", "not reproduced") and q["basis"]
+            if q["published"] and q["verdict"].endswith("reproduced"):
+                assert (abs(q["reproduced"] / q["published"] - 1) <= 0.2) == (q["verdict"] == "reproduced")
             assert q["low"] is None or q["low"] <= q["reproduced"] <= q["high"]
         return {q["name"]: q["reproduced"] for q in document["quantities"]}, document
 
@@ -25,6 +28,9 @@ def reproduce(cli):
 def test_metro_carriage_ranks_its_own_model_first_and_needs_the_fresnel_check(reproduce):
     ours, document = reproduce("metro-carriage")
     assert [ours[name] for name in "ABC"] == pytest.approx([6.7, 2.4, 0.36], rel=0.2)
+    verdicts = {q["name"]: q["verdict"] for q in document["quantities"]}
+    assert next(iter(verdicts.items())) == ("A_uncalibrated", "not reproduced")
+    assert [verdicts[name] for name in ("A", "B", "C", "d1", "d2")] == ["calibrated"] * 3 + ["assumed"] * 2
     assert ours["mse_new"] < ours["mse_itu"] < ours["mse_winner_a1"] < ours["mse_winner_b3"]
     assert next(row for row in document["tables"][0]["rows"] if row[0].startswith("plain"))[2] > 10
 
@@ -33,6 +39,7 @@ def test_height_dependence_holds_for_macros_and_not_for_micros(reproduce):
     ours, _ = reproduce("height-dependence")
     assert max(ours["rmse_uma_ground"], ours["rmse_umi"]) < 0.08
     assert ours["rmse_uma_high_compensated"] < ours["rmse_uma_high"] / 2
+    assert (ours["d2"], ours["h0"]) == (63, 13) and ours["d2_free"] < 40
     assert ours["rmse_micro_top_to_ground"] < 0.03
 
 
@@ -41,6 +48,8 @@ def test_nyu_on_real_footprints(reproduce, data):
     assert "Coles" in document["inputs"]["COL and KAU"]
     assert ours["d1"] == pytest.approx(27, rel=0.2)
     assert ours["rmse"] < 0.11
+    d2 = {row[0]: row[2] for row in document["tables"][0]["rows"]}
+    assert d2["Coles's northern corners"] < d2["all four sites"] < d2["Coles's southern corners"]
 
 
 def test_nyu_labels_its_stand_in_and_prints_the_published_values(cli):

@@ -96,4 +96,4 @@ def test_a_stopped_dataset_resumes_to_the_rows_of_an_unbroken_run(tmp_path, name
     raylos.make_dataset(STORED / f"{name}.toml", out)
     pd.testing.assert_frame_equal(rows(out), pd.read_parquet(STORED / f"{name}-rows.parquet"), rtol=1e-12)
     assert len(kept) == 4 and kept.items() <= written_at(out).items()
-    raylos.open_dataset(out, verify=True)
+    assert raylos.open_dataset(out, verify=True).manifest["edition"] == 1

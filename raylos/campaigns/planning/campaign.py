@@ -9,13 +9,21 @@ import numpy as np
 
 from raylos._checks import FloatArray
 from raylos._version import __version__
-from raylos.campaigns.planning.scenes import open_tracer, place_transmitters
+from raylos.campaigns.planning.scenes import open_tracer, place_transmitters, receivers_region
 from raylos.campaigns.planning.spec import Spec
 from raylos.readers.files import check_file
 from raylos.readers.inputs import expand, source_hash
 from raylos.readers.options import naming
+from raylos.statistics.elevation import ELEVATIONS, as_elevations
 from raylos.study.origin import open_scene
-from raylos.study.plan import default_bins, default_distance, default_heights, default_range, default_spacing
+from raylos.study.plan import (
+    default_bins,
+    default_distance,
+    default_heights,
+    default_range,
+    default_spacing,
+    range_in_use,
+)
 
 
 @dataclass(frozen=True)
@@ -55,21 +63,29 @@ def plan_campaign(spec: Spec, backend: str, own_backend: str, threads: int | Non
     ``backend`` is the workers', and ``own_backend`` traces here.
     """
     inputs = {}
-    for file in spec.scene.files:
+    for file in spec.scene.files + spec.area_files:
         for path in (paths := expand(spec.path(file))):
             with naming(f"{path}:"):
                 check_file(path)
         inputs[file] = source_hash(paths)
-    if not inputs:
+    if not spec.scene.files:
         for varied in spec.scene.extremes():
             with naming("in [scene],"):
                 open_scene(spec.scene.description(varied, 0), 0)
     tracer = open_tracer(spec, inputs, 0, own_backend, threads)[0]
     scene, receivers, curves = tracer.scene, spec["receivers"], spec["curves"]
     heights = receivers["heights"] or default_heights(scene)
-    area = np.reshape(receivers["area"] or scene.area, (2, 2))
+    area = receivers_region(spec, scene).corners
     spacing = receivers["spacing"] or default_spacing(scene, area, len(heights))
-    reach = curves["range"] or receivers["range"] or default_range(tracer, place_transmitters(spec, tracer, 0))
+    if spec.by_elevation:  # the edges are then the elevations
+        angles = as_elevations(curves.get("elevations", ELEVATIONS))
+        return Campaign(spec, inputs, backend, scene.interior, heights, spacing, "elevation", angles)
+    tx = place_transmitters(spec, tracer, 0)
+    reach = curves["range"] or receivers["range"] or default_range(tracer, tx)
+    if spec.edition > 1 and not (spec.scene.sweeps or spec.scene.ranges):  # other scenes might be wider
+        reach = range_in_use(
+            reach, float(np.linalg.norm(np.ptp(np.r_[scene.bounds, tx, np.c_[area, scene.bounds[:, 2]]], axis=0)))
+        )
     edges = default_bins(reach, spacing if receivers["layout"] == "grid" else None, curves["bin_width"])
     edges[-1] = min(edges[-1], receivers["range"] or np.inf)
     distance = curves["distance"] or default_distance(scene)

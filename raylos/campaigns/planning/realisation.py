@@ -1,5 +1,6 @@
 """One scene with its antennas, and how its links are cut into parts."""
 
+import hashlib
 import math
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,16 +10,20 @@ import numpy as np
 from raylos import placement
 from raylos._checks import FloatArray, IntArray
 from raylos.campaigns.planning.campaign import Campaign
-from raylos.campaigns.planning.scenes import open_tracer, place_transmitters, varied_values
+from raylos.campaigns.planning.scenes import open_tracer, place_transmitters, receivers_region, varied_values
 from raylos.campaigns.planning.variation import derived_seed
 from raylos.errors import InputError
-from raylos.placement.area import above_ground, cell_centres, cell_coordinates, cell_counts, rectangle, usable
+from raylos.placement.area import above_ground, cell_centres, cell_counts, usable
+from raylos.placement.lattice import Lattice, fair_lattice
 from raylos.statistics.curve import warn_if_indoor
+from raylos.statistics.elevation import Sky
+from raylos.study.plan import warn_of_gaps
 
 # These fix the parts, and so the drops and the shadowing: a change gives other rows for the same specification.
 BAND = 1 << 19  # receivers that are placed at once
 _ROWS_PER_PART, _COUNTED_PER_PART, _COUNTS_PER_PART = 1 << 22, 1 << 26, 1 << 21
 
+_AZIMUTHS = 7
 _MOST_CELLS, _MOST_PARTS = 1 << 24, 10**7
 
 
@@ -35,17 +40,31 @@ class Realisation:
         spec = campaign.spec
         self.campaign, self.number = campaign, number
         self.tracer, self._origin = open_tracer(spec, campaign.inputs, number, backend or campaign.backend, threads)
-        self.tx = place_transmitters(spec, self.tracer, number)
-        warn_if_indoor(self.tracer, self.tx)
-        self.tx_heights = self.tx[:, 2] - self.tracer.scene.ground_height(*self.tx[:, :2].T)
-        self._area, self._heights = rectangle(self.tracer.scene, spec["receivers"]["area"]), np.array(campaign.heights)
-        self._layout = spec["receivers"]["layout"]
+        scene, self._layout = self.tracer.scene, spec["receivers"]["layout"]
+        self.sky: Any = None
+        if spec.by_elevation:  # each elevation takes the place of a transmitter
+            self.sky = Sky(self.tracer, spec["curves"].get("altitude"), spec["curves"].get("azimuths", _AZIMUTHS))
+            self.tx, self.tx_heights = np.outer(campaign.edges, (0, 0, 1)), np.array([self.sky.altitude or 0.0])
+        else:
+            self.tx = place_transmitters(spec, self.tracer, number)
+            warn_if_indoor(self.tracer, self.tx)
+            self.tx_heights = self.tx[:, 2] - scene.ground_height(*self.tx[:, :2].T)
+        self._region, self._heights = receivers_region(spec, scene), np.array(campaign.heights)
+        self._area = self._region.corners
+        self._lattice = Lattice(self._area, campaign.spacing)
+        if spec.edition > 1 and self._layout == "grid":
+            stagger = not spec["output"]["rasters"]
+            self._lattice = fair_lattice(
+                self.tracer, self._region, campaign.spacing, self._heights[0], may_stagger=stagger
+            )
 
         places = self._count_places()
         self.bands, self.places = max(1, -(-places // BAND)), places
         links = _ROWS_PER_PART if spec["output"]["links"] else _COUNTED_PER_PART
         counts = len(campaign.edges) * len(campaign.heights)
-        self._group = max(1, min(links // max(1, min(places, BAND)), _COUNTS_PER_PART // counts))
+        self._group = max(
+            1, min(links // max(1, min(places, BAND) * (self.sky.count if self.sky else 1)), _COUNTS_PER_PART // counts)
+        )
         self._groups = -(-len(self.tx) // self._group)
         self.link_parts = self.parts = self.bands * self._groups
         if spec["output"]["rasters"]:
@@ -73,16 +92,14 @@ class Realisation:
         """On a grid, a receiver's number is its cell's, counted by height, row and column, indoor cells included."""
         scene, numbers = self.tracer.scene, band * BAND + np.arange(self.band_size(band))
         if self._layout == "grid":
-            spacing = self.campaign.spacing
-            columns, rows = (int(count) for count in cell_counts(self._area, spacing))
-            level, row, column = np.unravel_index(numbers, (len(self._heights), rows, columns))
-            x, y = cell_coordinates(self._area, spacing, column, row)
+            level, row, column = np.unravel_index(numbers, (len(self._heights), *self._lattice.shape))
+            x, y = self._lattice.coordinates(column, row)
             points = above_ground(scene, x, y, self._heights[level])
-            kept = usable(self.tracer, points)
+            kept = usable(self.tracer, points) & self._region.holds(x, y)
             return Receivers(numbers[kept], points[kept], self._heights[level[kept]])
         if self._layout == "drop":
             seed = self.seed("receivers", band)
-            points = placement.drop(self.tracer, len(numbers), heights=self._heights, area=self._area, seed=seed)
+            points = placement.drop(self.tracer, len(numbers), heights=self._heights, area=self._region, seed=seed)
         else:
             points = self._facades[numbers]
         above = points[:, 2] - scene.ground_height(*points[:, :2].T)
@@ -98,13 +115,22 @@ class Realisation:
                 f"a raster would have {cells:.3g} cells, and the limit is {_MOST_CELLS:,}; "
                 "give a larger cell in [output], as in rasters = 5.0"
             )
-        return cell_centres(self._area, cell)
+        x, y = cell_centres(self._area, cell)
+        return (
+            self._lattice.coordinates(np.arange(len(x)), np.arange(len(y))) if cell == self.campaign.spacing else (x, y)
+        )
 
     @cached_property
     def layout(self) -> list[float]:
         """Numbers that any two processes agree on, to within rounding, if they built the same realisation."""
         vertices = self.tracer.scene.vertices
         return [self.parts, self.places, len(vertices), *(float(np.abs(each).sum()) for each in (vertices, self.tx))]
+
+    def warn_of_gaps(self, points: FloatArray) -> None:
+        if self.sky:
+            self.sky.warn_of_unknown(points, self.campaign.edges)
+        else:
+            warn_of_gaps(self.tracer.scene, self.tx, points, self.campaign.edges[-1])
 
     def describe(self) -> dict[str, Any]:
         crs = self.tracer.scene.crs
@@ -113,13 +139,14 @@ class Realisation:
             "varied": varied_values(self.campaign.spec, self.number),
             **self._origin,
             "crs": None if crs is None else crs.to_string(),
-            "transmitters": len(self.tx),
+            "transmitters": 0 if self.sky else len(self.tx),
+            "sites_sha256": hashlib.sha256(self.tx.tobytes()).hexdigest(),
             "tx_height": max(float(self.tx_heights.mean()), 0.0),
         }
 
     @cached_property
     def _facades(self) -> FloatArray:
-        area = self.campaign.spec["receivers"]["area"]
+        area = self._region if self.sky or self.campaign.spec["receivers"]["area"] else None
         return placement.facades(self.tracer, self.campaign.spacing, heights=self._heights, area=area)
 
     def _count_places(self) -> int:

@@ -6,13 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from raylos import placement
 from raylos._checks import FloatArray
+from raylos.campaigns.planning import first_edition
 from raylos.campaigns.planning.recent import TRACERS
 from raylos.campaigns.planning.spec import Spec
 from raylos.campaigns.planning.variation import derived_seed
 from raylos.errors import InputError
+from raylos.placement.region import Region, region_of
+from raylos.scene import Scene
+from raylos.statistics.elevation import ELEVATIONS
 from raylos.study.origin import open_scene
-from raylos.study.plan import choose_sites
+from raylos.study.plan import choose_sites, sky_region
 from raylos.tracing.tracer import Tracer
 
 
@@ -33,6 +38,7 @@ def open_tracer(
         for file, found in zip(files.values(), (origin.get("sha256"), origin.get("terrain_sha256")), strict=False):
             if found != inputs[file]:
                 raise InputError(f"{spec.path(file)} has changed since the run began, or differs on this worker")
+        scene = first_edition.as_it_was(scene) if spec.edition == 1 else scene
         facts = {key: origin[key] for key in ("triangles", "triangles_sha256", "notes")}
         return Tracer(scene, backend, threads), {"scene": written, **facts}
 
@@ -46,4 +52,11 @@ def place_transmitters(spec: Spec, tracer: Tracer, number: int) -> FloatArray:
     if table["lonlat"]:
         return tracer.scene.from_lonlat(*np.transpose(table["lonlat"]))
     seed = derived_seed(spec["seed"], number, "transmitters")
-    return choose_sites(tracer, table["count"], table["kind"], seed, table["area"])[0]
+    choose = first_edition.sites if spec.edition == 1 else placement.sites
+    return choose_sites(tracer, table["count"], table["kind"], seed, spec.area("transmitters"), choose)[0]
+
+
+def receivers_region(spec: Spec, scene: Scene) -> Region:
+    if spec.by_elevation and spec["receivers"]["area"] is None:
+        return sky_region(scene, spec["curves"].get("elevations", ELEVATIONS)[0], spec["curves"].get("altitude"))
+    return region_of(scene, spec.area("receivers"))

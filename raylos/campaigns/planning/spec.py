@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from raylos._checks import as_points, as_rectangle, hertz, number, one_of, whole
+from raylos._checks import as_finite, as_points, as_rectangle, hertz, number, one_of, whole
 from raylos.campaigns.planning.variation import ScenePlan
 from raylos.errors import InputError
 from raylos.models import pathloss
@@ -20,6 +20,7 @@ from raylos.readers.files import check_file, decode
 from raylos.readers.inputs import locate
 from raylos.readers.options import naming
 from raylos.statistics.comparison import HEIGHT_FAMILY
+from raylos.statistics.elevation import as_elevations
 from raylos.study.plan import LAYOUTS
 from raylos.writers.meshes import MESH_KINDS
 
@@ -54,8 +55,12 @@ def _points(value: Any, name: str) -> list[Any]:
     return as_points(value, name).reshape(-1, 3).tolist()
 
 
-def _area(value: Any, name: str) -> list[float]:
-    return as_rectangle(value, name).ravel().tolist()
+def _area(value: Any, name: str) -> Any:
+    """A file, a polygon's corners or a rectangle."""
+    if isinstance(value, str):
+        return value
+    corners = as_finite(value, name)
+    return corners.tolist() if corners.ndim == 2 and len(corners) > 2 else as_rectangle(value, name).ravel().tolist()
 
 
 def _choice(*options: str) -> Any:
@@ -65,6 +70,11 @@ def _choice(*options: str) -> Any:
 def _switch_or(check: Any) -> Any:
     return lambda value, name: value if isinstance(value, bool) else check(value, name)
 
+
+EDITION = 2  # of the rules that place antennas; 1 is that of raylos 0.1.0
+LATER = (
+    object()
+)  # the default of a key that 0.1.0 lacked. Unless given it is left out, which keeps a dataset's identity
 
 # Each key's default, and what checks its value.
 _TOP: dict[str, tuple[Any, Any]] = {
@@ -90,6 +100,10 @@ _TABLES: dict[str, dict[str, tuple[Any, Any]]] = {
         "range": (None, _length),
     },
     "curves": {
+        "by": (LATER, _choice("distance", "elevation")),
+        "altitude": (LATER, _length),
+        "elevations": (LATER, lambda value, _: as_elevations(value).tolist()),
+        "azimuths": (LATER, lambda value, name: whole(value, name, least=1, most=3600)),
         "distance": (None, _choice("2d", "3d")),
         "range": (None, _length),
         "bin_width": (None, _length),
@@ -112,6 +126,7 @@ class Spec:
     document: dict[str, Any]
     scene: ScenePlan
     base: Path
+    edition: int = EDITION
     reading: uuid.UUID = field(default_factory=uuid.uuid4)  # no worker keeps a scene from one run to the next
 
     def __getitem__(self, key: str) -> Any:
@@ -121,6 +136,18 @@ class Spec:
     def realisations(self) -> int:
         """In all: ``realisations`` for each combination of swept values."""
         return self["realisations"] * self.scene.combinations
+
+    @property
+    def by_elevation(self) -> bool:
+        return self["curves"].get("by") == "elevation"
+
+    @property
+    def area_files(self) -> list[str]:
+        return [area for table in ("transmitters", "receivers") if isinstance(area := self[table]["area"], str)]
+
+    def area(self, table: str) -> Any:
+        area = self[table]["area"]
+        return self.path(area) if isinstance(area, str) else area
 
     def path(self, file: str) -> str:
         return file if file.startswith("sionna:") else str(self.base / locate(file))
@@ -178,7 +205,7 @@ def _table(value: Any, name: str) -> dict[str, Any]:
 
 
 def _filled(table: Mapping[str, Any], keys: Mapping[str, tuple[Any, Any]]) -> dict[str, Any]:
-    filled = {name: default for name, (default, _) in keys.items()}
+    filled = {name: default for name, (default, _) in keys.items() if default is not LATER}
     for key, value in table.items():
         if key not in keys and key in _TOP:
             raise InputError(f"{key} belongs at the top of the file, before any [table]")
@@ -191,7 +218,13 @@ def _filled(table: Mapping[str, Any], keys: Mapping[str, tuple[Any, Any]]) -> di
 def _check_together(spec: Spec) -> None:
     tx, rx, curves, output = (spec[name] for name in _TABLES)
     given = [key for key, value in tx.items() if value is not None]
+    by_distance = [*given, *(key for key in ("distance", "range", "bin_width") if curves[key] or rx.get(key))]
+    by_distance += [key for key in ("path_loss", "rasters") if output[key]]
+    by_elevation = sorted({"altitude", "elevations", "azimuths"} & curves.keys())
     faults = {
+        f"{' and '.join(by_distance)} cannot go with by = 'elevation'": spec.by_elevation and by_distance,
+        f"in [curves], {' and '.join(by_elevation)} must go with by = 'elevation'": by_elevation
+        and not spec.by_elevation,
         f"that is {spec.realisations:,} realisations; the limit is {_MOST_REALISATIONS:,}": spec.realisations
         > _MOST_REALISATIONS,
         "clearance needs frequencies": spec["clearance"] != 1 and not spec["frequencies"],

@@ -17,6 +17,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from raylos._files import PARTIAL_PREFIX, file_hash, make_folder, write_json
+from raylos.campaigns.planning.spec import EDITION
 from raylos.errors import InputError
 
 KIND = "raylos dataset"
@@ -48,6 +49,28 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         if isinstance(found, dict) and found.get("kind") == KIND:
             return found
     return {}
+
+
+def _journal(folder: Path) -> Iterator[dict[str, Any]]:
+    with contextlib.suppress(FileNotFoundError, NotADirectoryError), (folder / JOURNAL).open("rb") as journal:
+        for line in journal:
+            with contextlib.suppress(ValueError):
+                entry = json.loads(line)
+                if isinstance(entry, dict) and entry.keys() == {"identity", "receipt"}:
+                    yield entry
+
+
+def edition_of(folder: Path) -> int:
+    """The edition of the rules that a folder's parts were made by; today's if it has none. 0.1.0 recorded none."""
+    receipts = (
+        [*read_manifest(folder).get("parts", ()), *(entry["receipt"] for entry in _journal(folder))]
+        if folder.is_dir()
+        else []
+    )
+    editions = {receipt.get("edition", 1) for receipt in receipts} or {EDITION}
+    if len(editions) > 1 or not editions <= set(range(1, EDITION + 1)):
+        raise InputError(f"{folder} was begun by a later raylos; finish it with that one, or choose another folder")
+    return editions.pop()
 
 
 class Folder:
@@ -129,7 +152,7 @@ class Folder:
 
     def _read(self) -> list[Receipt]:
         """Receipts from the manifest and the journal; either one is enough. Refuse a folder that is another's."""
-        self.manifest, entries = read_manifest(self.path), list(self._journal())
+        self.manifest, entries = read_manifest(self.path), list(_journal(self.path))
         owner = self.manifest or (entries[0] if entries else {})
         if not owner:
             for name in (MANIFEST, JOURNAL, UNFINISHED, *PART_FOLDERS, *SUMMARIES):
@@ -148,14 +171,6 @@ class Folder:
         ours = [entry["receipt"] for entry in entries if entry["identity"] == self.header["identity"]]
         distinct = {json.dumps(receipt, sort_keys=True): receipt for receipt in ours + self.manifest.get("parts", [])}
         return list(distinct.values())
-
-    def _journal(self) -> Iterator[dict[str, Any]]:
-        with contextlib.suppress(FileNotFoundError), (self.path / JOURNAL).open("rb") as journal:
-            for line in journal:
-                with contextlib.suppress(ValueError):
-                    entry = json.loads(line)
-                    if isinstance(entry, dict) and entry.keys() == {"identity", "receipt"}:
-                        yield entry
 
 
 def _differences(old: Any, new: Any, place: str) -> Iterator[str]:

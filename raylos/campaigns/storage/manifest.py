@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from raylos._files import inert, json_text, whole_file, write_csv, write_json
-from raylos.campaigns.dataset import FORMAT, Dataset, refit_dataset
+from raylos.campaigns.dataset import FORMAT, Dataset, copies, refit_dataset
 from raylos.campaigns.planning.campaign import Campaign
 from raylos.campaigns.storage.folder import KIND, MANIFEST, Folder, describe_files
 from raylos.campaigns.storage.tables import count_schema, link_schema, loss_columns
@@ -29,10 +29,14 @@ def manifest_header(campaign: Campaign) -> dict[str, Any]:
         "kind": KIND,
         "format": FORMAT,
         "identity": campaign.identity,
+        "edition": campaign.spec.edition,
         "software": {"raylos": campaign.version, "numpy": metadata.version("numpy"), "pyarrow": pa.__version__},
         "specification": campaign.spec.document,
         "inputs": campaign.inputs,
-        "units": dict.fromkeys(lengths, "m") | dict.fromkeys(loss_columns(campaign), "dB") | {"frequency": "Hz"},
+        "units": dict.fromkeys(lengths, "m")
+        | dict.fromkeys(loss_columns(campaign), "dB")
+        | {"frequency": "Hz"}
+        | dict.fromkeys(("elevation", "azimuth") * campaign.spec.by_elevation, "degrees"),
         "rules": campaign.rules,
         "interior": campaign.interior,
         "heights": campaign.heights,
@@ -52,23 +56,16 @@ def write_manifest(folder: Folder, campaign: Campaign) -> None:
     manifest = {**folder.header, "complete": True, "links": sum(part["links"] for part in parts)}
     manifest |= {"warnings": [], "summaries": {}, "realisations": realisations, "parts": parts}
     with collected_warnings() as messages:
-        _warn_of_repeats(campaign)
         written = [_write_realisations(folder.path / "realisations.parquet", realisations)]
         dataset = Dataset(folder.path, manifest)
+        if repeats := len(copies(dataset, range(len(realisations)))):
+            warn(f"{repeats:,} realisations repeat the same links as earlier ones, and do not narrow the intervals")
         for name in campaign.rules:
             written += _write_rule(dataset, campaign, name)
     found = list(dict.fromkeys(messages + [message for part in parts for message in part["warnings"]]))
     more = [f"and {len(found) - _MOST_WARNINGS} more warnings, listed with the parts in {MANIFEST}"]
     manifest["warnings"] = found[:_MOST_WARNINGS] + more * (len(found) > _MOST_WARNINGS)
     write_json(folder.path / MANIFEST, manifest | {"summaries": describe_files(folder.path, written)})
-
-
-def _warn_of_repeats(campaign: Campaign) -> None:
-    spec, plan = campaign.spec, campaign.spec.scene
-    fixed_sites = spec["transmitters"]["positions"] or spec["transmitters"]["lonlat"]
-    one_scene = not plan.ranges and plan.description({}, 0) == plan.description({}, 1)
-    if spec["realisations"] > 1 and fixed_sites and one_scene and spec["receivers"]["layout"] != "drop":
-        warn("neither the scene nor the antennas are random, so the realisations repeat the same links")
 
 
 def _write_realisations(path: Path, realisations: Sequence[dict[str, Any]]) -> Path:

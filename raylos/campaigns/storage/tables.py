@@ -26,12 +26,15 @@ def loss_columns(campaign: Campaign) -> dict[str, str]:
 
 def link_schema(campaign: Campaign) -> Any:
     columns = [*_TRANSMITTER, ("rx", pa.int64()), *((name, pa.float64()) for name in _LENGTHS)]
+    if campaign.spec.by_elevation:
+        columns = [columns[0], *columns[len(_TRANSMITTER) : -2], ("elevation", pa.float64()), ("azimuth", pa.float64())]
     columns += [(name, pa.bool_()) for name in campaign.rules]
     return _schema(columns + [(name, pa.float32()) for name in loss_columns(campaign)])
 
 
 def count_schema(campaign: Campaign) -> Any:
-    columns = [*_TRANSMITTER, ("rx_height", pa.float64()), ("bin", pa.int32()), ("distance", pa.float64())]
+    middle = "elevation" if campaign.spec.by_elevation else "distance"
+    columns = [*_TRANSMITTER, ("rx_height", pa.float64()), ("bin", pa.int32()), (middle, pa.float64())]
     return _schema(columns + [(name, pa.int64()) for name in ("links", *campaign.rules)])
 
 

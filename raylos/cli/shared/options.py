@@ -2,7 +2,9 @@
 
 import json
 import math
+import re
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -17,7 +19,7 @@ def _needs_stdout(wanted: bool) -> bool:
     return wanted
 
 
-SCENE_HELP = "Files, a folder or a pattern; sionna:NAME; or manhattan, madrid or carriage."
+SCENE_HELP = "Files, a folder or a pattern; sionna:NAME; or manhattan, madrid, itu or carriage."
 SceneName = Annotated[list[str], typer.Argument(metavar="SCENE...", help=SCENE_HELP, show_default=False)]
 Json = Annotated[bool, typer.Option("--json", callback=_needs_stdout, help="Print one JSON document instead.")]
 Seed = Annotated[int, typer.Option(min=0, help="Seed of all that is random.")]
@@ -34,10 +36,13 @@ TransmittersOnEarth = Annotated[
     list[str] | None,
     typer.Option(metavar="LON,LAT,HEIGHT", help="A transmitter, in degrees and metres above the ground."),
 ]
+Area = Annotated[
+    str | None, typer.Option(metavar="FILE|W,S,E,N", help="Where antennas stand; by default where the scene has data.")
+]
 Families = Annotated[
     list[str] | None,
     typer.Option(
-        "--family", metavar="NAME", help="3gpp, squared, exponential, piecewise or 3gpp-height. Repeat for more."
+        "--family", metavar="NAME", help="3gpp, squared, exponential, piecewise, 3gpp-height or sigmoid. Repeatable."
     ),
 ]
 Method = Annotated[str, typer.Option(metavar="NAME", help="least-squares or binomial.")]
@@ -64,6 +69,16 @@ def parse_numbers(text: str, option: str, form: str | None = None) -> list[float
     if not values or not all(map(math.isfinite, values)) or (form and len(values) != form.count(",") + 1):
         raise InputError(f"{option} takes {form or 'a list'} as finite numbers separated by commas; got {text!r}")
     return values
+
+
+def parse_area(text: str | None) -> Any:
+    """A file's name, a rectangle's four numbers, or a polygon's x and y in turn."""
+    if text is None or Path(text).exists() or not re.fullmatch(r"[-−+.,eE\d\s()\[\]]+", text):
+        return text
+    values = parse_numbers(text, "--area")
+    if len(values) < 4 or len(values) % 2:
+        raise InputError(f"--area takes a file, W,S,E,N, or the x and y of three or more corners; got {text!r}")
+    return values if len(values) == 4 else list(zip(values[::2], values[1::2], strict=True))
 
 
 def parse_settings(texts: Sequence[str] | None, option: str) -> dict[str, Any]:

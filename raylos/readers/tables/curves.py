@@ -12,6 +12,7 @@ from raylos.readers.tables.delimited import Table, read_table
 _VALUES = (("links", "los"), ("probability",), ("los",))
 _SPELLINGS = {
     "distance": "d dist range",
+    "elevation": "elev elevation_angle theta",
     "distance_2d": "d2d 2d_distance",
     "distance_3d": "d3d 3d_distance",
     "probability": "p prob p_los pr_los los_probability los_prob probability_of_los",
@@ -31,7 +32,7 @@ def read_curve(
     """
     layouts = [
         (distance, *values, *["height"] * with_height)
-        for distance in ("distance", *(f"distance_{each}" for each in ([kind] if kind else ["2d", "3d"])))
+        for distance in ("distance", *(f"distance_{each}" for each in ([kind] if kind else ["2d", "3d"])), "elevation")
         for values in _VALUES
     ]
     table = read_table(path, layouts, _SPELLINGS, encoding=encoding, decimal=decimal)
@@ -42,6 +43,7 @@ def read_curve(
             row[table.columns["los"]] = _STATES.get(cell.strip().lower(), cell)
     distance = table.numbers(name)
     _require(table, name, distance >= 0, "is negative")
+    _require(table, name, (distance <= 90) | (name != "elevation"), "is not an elevation from 0 to 90 degrees")
     heights = {"height": table.numbers("height")} if with_height else {}
     return {"distance": distance, **_values(table), **heights}, _stated_kind(table, name)
 
@@ -49,7 +51,7 @@ def read_curve(
 def _stated_kind(table: Table, name: str) -> str | None:
     """From the column's own name, or from a column ``distance_3d`` that repeats it."""
     if name != "distance":
-        return name[-2:]
+        return name.removeprefix("distance_")
     repeats = [i for i, cell in enumerate(table.header) if re.sub(r"[\W_]", "", cell.lower()).startswith("distance3d")]
     return "3d" if repeats and [row[repeats[0]] for row in table.rows] == table.cells(name) else None
 

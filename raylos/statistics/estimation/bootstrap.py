@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from raylos._checks import FloatArray, IntArray
-from raylos.statistics.intervals import Z_95, student_95
+from raylos.statistics.estimation.intervals import Z_95, student_95
+from raylos.statistics.estimation.solver import jacobian
 from raylos.statistics.problem import Problem, Search
-from raylos.statistics.solver import jacobian
 
 RESAMPLES = 200
-FEWEST_GROUPS = 3
+FEWEST_GROUPS = 3  # to hold some out
+FEWEST_FOR_INTERVALS = 8  # with fewer, 95% intervals held the truth in only 48 to 88% of trials
 
 
 def by_transmitter(problem: Problem, found: Search, counts: IntArray, rng: np.random.Generator) -> FloatArray:

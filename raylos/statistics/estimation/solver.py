@@ -53,7 +53,8 @@ def descend(
             diagonal = np.einsum("kpp->kp", curvature)
             brake = damping[active, None] * (diagonal + 1e-4 * diagonal.max(axis=1, keepdims=True)) + 1e-30
             move = np.linalg.solve(curvature + brake[:, :, None] * identity, -(gradient * free)[:, :, None])[:, :, 0]
-            trial = np.clip(x + move.clip(-_LONGEST_MOVE, _LONGEST_MOVE), low[active], high[active])
+            longest = np.maximum(_LONGEST_MOVE, x / 4)  # a huge gain must be free to move as far as it is large
+            trial = np.clip(x + move.clip(-longest, longest), low[active], high[active])
             gain = cost[active] - (trial_cost := (residuals(trial, active) ** 2).sum(axis=1))
             better = gain > 0
             points[active[better]], cost[active[better]] = trial[better], trial_cost[better]

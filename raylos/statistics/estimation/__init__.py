@@ -1,0 +1,1 @@
+"""The numerical methods under curves and fits: the solver, intervals, resampling and held-out errors."""
