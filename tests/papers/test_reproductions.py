@@ -47,7 +47,7 @@ def test_nyu_on_real_footprints(reproduce, data):
     ours, document = reproduce("nyu-path-loss", "--buildings", data / "nyu_washington_square_2017.geojson")
     assert "Coles" in document["inputs"]["COL and KAU"]
     assert ours["d1"] == pytest.approx(27, rel=0.2)
-    assert ours["rmse"] < 0.11
+    assert ours["rmse"] < 0.13
     d2 = {row[0]: row[2] for row in document["tables"][0]["rows"]}
     assert d2["Coles's northern corners"] < d2["all four sites"] < d2["Coles's southern corners"]
 

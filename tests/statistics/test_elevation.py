@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 
 import raylos
 from raylos import Tracer, placement
@@ -55,7 +56,9 @@ def test_the_tables_of_tr_38_811():
 def test_the_itu_city_has_its_share_density_and_heights(environment, truth):
     scene = raylos.itu_city(environment)
     size, roofs = np.ptp(scene.area, axis=0).prod(), scene.vertices[scene.vertices[:, 2] > 0, 2]
-    built = 1 - len(placement.grid(Tracer(scene), 7.3)) * 7.3**2 / size
+    corners = scene.vertices[scene.faces]
+    flat = corners[(corners[..., 2] > 0).all(axis=1)]
+    built = shapely.area(shapely.polygons(flat[..., :2])).sum() / size
     assert (built, len(roofs) / 4 / size * 1e6, np.sqrt((roofs**2).mean() / 2)) == pytest.approx(truth, rel=0.05)
 
 
