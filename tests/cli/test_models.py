@@ -11,7 +11,10 @@ from tests.cli.test_commands import SMALL
 
 def test_models_lists_the_catalogue(cli):
     assert all(name in cli("models").out for name in CATALOGUE)
-    assert all(m["source"] and m["distance"] in ("2d", "3d") for m in json.loads(cli("models", "--json").out)["models"])
+    assert all(
+        m["source"] and m["distance"] in ("2d", "3d", "elevation")
+        for m in json.loads(cli("models", "--json").out)["models"]
+    )
 
 
 @pytest.mark.parametrize(("name", "reach"), [("nyu-2015", 200), ("winner-a1", 50)])
