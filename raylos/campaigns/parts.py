@@ -100,10 +100,10 @@ def traced_batches(
     """The columns of links, if they are kept. By its end, it has added their counts to ``counts``."""
     if world.sky:
         yield from sky_batches(world, sites, receivers, counts)
-        return
-    if world.campaign.spec["output"]["links"]:
-        yield from tables.link_batches(world, sites, band, receivers)
-    counts += tables.count_batches(world, sites, receivers)
+    elif world.campaign.spec["output"]["links"]:
+        yield from tables.link_batches(world, sites, band, receivers, counts)
+    else:
+        counts += tables.count_batches(world, sites, receivers)
 
 
 def write_rasters(world: Realisation, sites: range, folder: Path) -> None:

@@ -16,7 +16,7 @@ from raylos.placement.area import scene_of
 from raylos.scene import Scene
 from raylos.statistics.estimation.intervals import effective_links, wilson
 from raylos.tracing.counting import AllPairs
-from raylos.tracing.tracer import Tracer
+from raylos.tracing.tracer import Tracer, zone_detour
 
 COLUMNS = ("distance", "links", "los", "probability", "low", "high")
 MAX_BINS = 100_000
@@ -260,10 +260,9 @@ def los_curve(
 
     pooled = -(-len(sites) * len(edges) // _MOST_COUNTS)
     counts = np.zeros((-(-len(sites) // pooled), len(edges) - 1, 2), dtype=np.int64)
-    for batch, found, links in pairs.count(edges, kind == "3d", frequency, clearance):
-        np.add.at(counts, np.arange(*batch.indices(len(sites))) // pooled, found)
-        if progress:
-            progress(links)
+    for batch, found in pairs.count(edges, kind == "3d", [zone_detour(frequency, clearance)], progress):
+        found[:, 0] -= found[:, 1]
+        np.add.at(counts, np.arange(*batch.indices(len(sites))) // pooled, found.transpose(0, 2, 1))
     if not counts.any():
         warn(f"no link is from {edges[0]:g} to {edges[-1]:g} m long, so the curve is empty")
     groups = [(scene, *site) for site in sites[::pooled].tolist()]

@@ -1,8 +1,7 @@
 """The share of links to the sky that are LOS, by elevation."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +12,8 @@ from raylos.placement.area import scene_of
 from raylos.placement.region import is_covered
 from raylos.scene import Scene, remembered
 from raylos.statistics.curve import LosCurve, grouped_curve, scene_key
-from raylos.tracing.tracer import Tracer
+from raylos.tracing.counting import los_along, los_by_rules
+from raylos.tracing.tracer import Tracer, zone_detour
 
 ELEVATIONS = range(5, 91, 5)
 SATELLITE = 2e7  # metres away
@@ -56,18 +56,18 @@ class Sky:
         """Evenly spaced. Each block and elevation has its own, so that together they fill the circle."""
         return (np.arange(self.count) + (0.31 + 0.6180339887 * block + 0.4142135624 * elevation) % 1) * 360 / self.count
 
-    def los(self, points: FloatArray, ways: FloatArray, **rule: Any) -> BoolArray:
-        """``(W, R)``, for ``(W, 3)`` directions of one elevation."""
-        scene = self.tracer.scene
+    def los(self, points: FloatArray, ways: FloatArray, detours: Sequence[float] = (0.0,)) -> list[BoolArray]:
+        """``(W, R)`` under each rule, for ``(W, 3)`` directions of one elevation."""
+        scene, lengths = self.tracer.scene, np.array([SATELLITE])
         if self.altitude is not None:
             top = scene.ground_height(points[:, 0], points[:, 1]) + self.altitude
             if (top <= points[:, 2]).any():
                 raise InputError(f"the altitude, {self.altitude:g} m above the ground, must be above every receiver")
-            if rule.get("frequency") is not None or top.min() <= scene.bounds[1, 2]:
-                return self.tracer.los(
-                    points + ways[:, None] * ((top - points[:, 2]) / ways[0, 2])[:, None], points, **rule
-                )
-        return self.tracer.los((points.mean(axis=0) + SATELLITE * ways)[:, None], points, **rule)
+            if any(detours) or top.min() <= scene.bounds[1, 2]:
+                lengths = (top - points[:, 2]) / ways[0, 2]
+        if len(detours) == 1 and np.ptp(lengths) < 1e-6:
+            return [los_along(self.tracer, ways * lengths[0], points, detours[0])]
+        return los_by_rules(self.tracer, points + ways[:, None] * lengths[:, None], points, detours)
 
     def batches(self, points: FloatArray, block: int, elevation: float) -> Iterator[tuple[FloatArray, FloatArray]]:
         """Some azimuths at a time, and their directions."""
@@ -86,7 +86,7 @@ class Sky:
             np.linalg.norm((reached - sample)[..., :2], axis=-1) > 1
         )
         return np.array(
-            [(out & self.los(sample, way)).mean() if out.any() else 0.0 for way, out in zip(ways, left, strict=True)]
+            [(out & self.los(sample, way)[0]).mean() if out.any() else 0.0 for way, out in zip(ways, left, strict=True)]
         )
 
     def warn_of_unknown(self, points: FloatArray, elevations: FloatArray) -> None:
@@ -143,7 +143,7 @@ def elevation_curve(
     for place, block in enumerate(points[numbers] for numbers in blocks):
         for column, angle in enumerate(angles):
             for _, ways in sky.batches(block, place, angle):
-                seen = np.count_nonzero(sky.los(block, ways, frequency=frequency, clearance=clearance))
+                seen = np.count_nonzero(sky.los(block, ways, [zone_detour(frequency, clearance)])[0])
                 counts[place, column] += len(ways) * len(block) - seen, seen
         if progress:
             progress(len(block) / len(points))

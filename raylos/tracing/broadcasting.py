@@ -41,11 +41,11 @@ def sheets(tx: FloatArray, rx: FloatArray, *outs: NDArray[Any], may_swap: bool =
     if not outs[0].size:
         return
     if outs[0].size == 1:
-        yield tx.reshape(1, 1, 3), rx.reshape(1, 1, 3), *(out.reshape(1, 1) for out in outs)
+        yield tx.reshape(1, 1, 3), rx.reshape(1, 1, 3), *(out.reshape(1, 1, *out.shape[len(shape) :]) for out in outs)
         return
     arrays = [np.broadcast_to(tx, (*shape, 3)), np.broadcast_to(rx, (*shape, 3)), *outs]
     axes = merged_axes(shape, [array.strides for array in arrays])
-    axes.sort(key=lambda axis: (axis[0] >= 1024 and 0 in axis[1][:2], axis[0]))
+    axes.sort(key=lambda axis: (axis[0] >= 256 and 0 in axis[1][:2], axis[0]))
     axes = [(1, (0,) * len(arrays))] * (2 - len(axes)) + axes
     views = [
         np.lib.stride_tricks.as_strided(

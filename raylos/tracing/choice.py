@@ -8,7 +8,7 @@ from typing import Any
 from raylos._checks import one_of
 from raylos.errors import BackendError, warn
 from raylos.scene import Scene
-from raylos.tracing.protocol import AbsentError, Backend
+from raylos.tracing.protocol import AUTO, AbsentError, Backend
 
 # Each name and its module, in the order in which ``auto`` tries them.
 BACKENDS = {
@@ -34,7 +34,7 @@ def open_backend(name: str, scene: Scene, threads: int | None) -> Backend:
     *preferred, last = BACKENDS if name == "auto" else [name]
     for each, module in [(each, _module(each)) for each in preferred]:
         try:
-            return module.open_backend(scene, threads, None)
+            return module.open_backend(scene, threads, AUTO)
         except AbsentError as error:
             logging.getLogger("raylos").log(error.level, "Using the %s back end: %s", last, error)
         except BackendError as error:

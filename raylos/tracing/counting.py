@@ -1,15 +1,17 @@
-"""Every transmitter against every receiver, counted by distance. This is the tracer's door for statistics."""
+"""The tracer's door for statistics and datasets: counts by distance, parallel links, and several rules at once."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raylos._checks import FloatArray, Frequency, IntArray, as_finite, as_points, require_xyz
-from raylos.tracing.protocol import BadPointError
-from raylos.tracing.tracer import Tracer, zone_detour
+from raylos._checks import BoolArray, FloatArray, IntArray, as_finite, as_points, require_xyz
+from raylos.tracing.broadcasting import link_shape
+from raylos.tracing.cpu.tiles.tally import count_known, make_bins
+from raylos.tracing.protocol import BadPointError, Watch
+from raylos.tracing.tracer import Tracer
 
-_LINKS_PER_BATCH = 1 << 24
+_COUNTS_AT_ONCE = 1 << 23
 
 
 class AllPairs:
@@ -34,20 +36,45 @@ class AllPairs:
         return float(np.linalg.norm(reach, axis=1).max() * (1 + 1e-12))
 
     def count(
-        self, edges: FloatArray, in_3d: bool, frequency: Frequency | None, clearance: float
-    ) -> Iterator[tuple[slice, IntArray, int]]:
-        """Batch by batch: the transmitters, their ``(T, bins, 2)`` counts of blocked and LOS links, and the pairs."""
-        tracer, tx, rx, detour = self._tracer, self.tx, self._rx, zone_detour(frequency, clearance)
-        group = max(1, min(_LINKS_PER_BATCH // max(len(rx), 1), (1 << 20) // len(edges)))
+        self, edges: FloatArray, in_3d: bool, detours: Sequence[float], watch: Watch = None
+    ) -> Iterator[tuple[slice, IntArray]]:
+        """Batch by batch: some transmitters, and their ``(T, 1 + rules, bins)`` counts of all links and of LOS ones.
+
+        Each of ``detours`` is a rule, from ``zone_detour``. No link is traced twice, or at all if it is out of range.
+        """
+        tracer, tx, rx, zones = self._tracer, self.tx, self._rx, sorted(set(detours) - {0.0})
+        tiers = [0, *(2 + zones.index(detour) if detour else 1 for detour in detours)]
+        group = max(1, _COUNTS_AT_ONCE // (len(edges) * (2 + len(zones))))
         with tracer._backend.device:
-            for first in range(0, len(tx), group):
+            for first in range(0, len(tx) if len(rx) else 0, group):
                 sites = slice(first, first + group)
-                for start in range(0, len(rx), _LINKS_PER_BATCH):
-                    points = rx[start : start + _LINKS_PER_BATCH]
-                    try:
-                        counts = tracer._backend.count(tx[sites], points, edges, in_3d, detour)
-                    except BadPointError:
-                        tracer._refuse(tx=tx, rx=rx)
-                    yield sites, counts, len(counts) * len(points)
-            if detour:
-                tracer._warn_if_touching(tx, rx, detour, np.False_)
+                try:
+                    yield sites, tracer._backend.count(tx[sites], rx, edges, in_3d, zones, watch)[:, tiers]
+                except BadPointError:
+                    tracer._refuse(tx=tx, rx=rx)
+            if zones:
+                tracer._warn_if_touching(tx, rx, zones[-1], np.False_)
+
+
+def los_along(tracer: Tracer, ways: FloatArray, rx: FloatArray, detour: float = 0.0) -> BoolArray:
+    """``(W, R)``: LOS of the parallel links from ``(R, 3)`` receivers along each of ``(W, 3)`` vectors."""
+    with tracer._backend.device:
+        los = tracer._backend.los_along(ways, rx, detour)
+        if detour:
+            tracer._warn_if_touching(rx[:1] + ways, rx, detour, los)
+    return los
+
+
+def los_by_rules(tracer: Tracer, tx: FloatArray, rx: FloatArray, detours: Sequence[float]) -> list[BoolArray]:
+    """``tracer.los`` under each of several rules, from one tracing."""
+    if not (widest := max(detours)):
+        return [tracer.los(tx, rx)] * len(detours)
+    with tracer._backend.device:
+        found = tracer._backend.detours(tx, rx, link_shape(tx.shape, rx.shape), widest)
+        tracer._warn_if_touching(tx, rx, widest, found >= widest)
+    return [found >= min(float(np.float32(detour)), widest) if detour else ~np.signbit(found) for detour in detours]
+
+
+def add_counts(counts: IntArray, edges: FloatArray, level: IntArray, lengths: FloatArray, los: list[BoolArray]) -> None:
+    """Add ``(T, R)`` links that are traced already to ``(levels, T, 1 + rules, bins)``, as ``AllPairs`` counts them."""
+    count_known(counts, make_bins(edges, False), level, lengths, np.array(los))

@@ -5,10 +5,14 @@ Its module also has ``open_backend(scene, threads, device) -> Backend`` and ``de
 """
 
 import logging
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 from raylos._checks import FloatArray, IntArray
 from raylos.errors import BackendError
+
+AUTO = -1  # the ``device`` when the user named no back end
+Watch = Callable[[int], object] | None  # is told of each batch of pairs that is done, in range or not
 
 
 class AbsentError(BackendError):
@@ -39,11 +43,33 @@ class Backend(Protocol):
     def los(self, tx: Any, rx: Any, shape: tuple[int, ...], detour: float) -> Any:
         """Whether each link passes the plain rule and has no surface within ``detour``, which may be 0."""
 
+    def los_along(self, ways: FloatArray, rx: Any, detour: float) -> Any:
+        """``(W, R)``: the same for parallel links, from ``(R, 3)`` receivers along each of ``(W, 3)`` vectors."""
+
     def detours(self, tx: Any, rx: Any, shape: tuple[int, ...], limit: float) -> Any:
-        """Each link's least detour, up to ``limit``; 0 for a blocked link."""
+        """Each link's least detour, up to ``limit``; -0.0 for a blocked link, and +0.0 for one that only touches."""
 
-    def shadow_depths(self, tx: Any, rx: Any, shape: tuple[int, ...]) -> Any:
-        """Metres that each receiver must rise to pass the plain rule."""
+    def count(
+        self, tx: FloatArray, rx: Any, edges: FloatArray, in_3d: bool, detours: Sequence[float], watch: Watch = None
+    ) -> IntArray:
+        """``(T, tiers, bins)`` for ``(T, 3)`` against ``(R, 3)``.
 
-    def count(self, tx: FloatArray, rx: Any, edges: FloatArray, in_3d: bool, detour: float) -> IntArray:
-        """``(T, bins, 2)`` counts of blocked and LOS links, for ``(T, 3)`` against ``(R, 3)``."""
+        The tiers are all links, those that pass the plain rule, and then with each of the rising ``detours``.
+        """
+
+    # The rest take and give NumPy arrays.
+
+    def pairs(self, tx: FloatArray, rx: FloatArray | None, reach: float, detour: float) -> tuple[IntArray, IntArray]:
+        """The numbers of the ends of each link that is LOS and no longer than ``reach``.
+
+        With no ``rx``, the links join the transmitters, and each is given once.
+        """
+
+    def shadow_depths(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...], detour: float) -> FloatArray:
+        """Metres that each receiver must rise to be LOS."""
+
+    def blockers(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...]) -> tuple[Any, FloatArray]:
+        """The first face that each link meets from ``tx``, or -1; and where."""
+
+    def tightest(self, tx: FloatArray, rx: FloatArray, limit: float) -> Any:
+        """For ``(N, 3)`` links that pass the plain rule: the face of least detour, or -1 if none is under ``limit``."""

@@ -18,6 +18,7 @@ from raylos.tracing.protocol import BadPointError
 _TOUCH_SAMPLE = 64
 _TOUCH_STEP = 17  # a prime, so that it does not keep step with a loop over sites
 _LARGEST_CLEARANCE = 1e6
+_UP = np.array([[0, 0, 1e9]])
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
@@ -94,6 +95,7 @@ class Tracer:
         except BadPointError:
             self._refuse(tx=tx, rx=rx)
         self._warn_if_touching(tx, rx, 0.01 * half_wave, shares > 0.01 * half_wave)
+        shares = abs(shares)
         shares /= limit**2 * half_wave
         shares **= 0.5
         shares *= limit
@@ -105,10 +107,8 @@ class Tracer:
         below: Any = self._backend.points(points, "points")
         require_xyz(below.shape, "points")
         self._degrees.check(below)
-        above = below.copy()
-        above[..., 2] = float(self._scene.bounds[1, 2] + 1 + 1e-5 * np.ptp(self._scene.bounds, axis=0).max())
         try:
-            return (~self._backend.los(below, above, below.shape[:-1], 0.0))[()]
+            return (~self._backend.los_along(_UP, below.reshape(-1, 3), 0.0)).reshape(below.shape[:-1])[()]
         except BadPointError:
             self._refuse(points=below)
 
@@ -117,7 +117,7 @@ class Tracer:
         """Metres that each receiver must rise to see its transmitter: 0 if it does, infinity if no height will do."""
         tx, rx, shape = self._links(tx, rx)
         try:
-            return self._backend.shadow_depths(tx, rx, shape)[()]
+            return self._backend.shadow_depths(tx, rx, shape, 0.0)[()]
         except BadPointError:
             self._refuse(tx=tx, rx=rx)
 

@@ -147,10 +147,10 @@ except raylos.BackendError as error: print(error)
     assert "Using the numba back end" in done.stderr
 
 
-def test_without_packet_symbols_embreex_own_api_gives_the_same_answers(monkeypatch):
+def test_without_packet_symbols_numba_gives_the_same_answers(monkeypatch):
     pytest.importorskip("embreex")
     monkeypatch.setitem(embree._SIGNATURES, "rtcNoSuchFunction", (None, []))
     monkeypatch.setattr(embree, "_open_library", embree._open_library.__wrapped__)
-    with pytest.warns(raylos.RaylosWarning, match="one ray at a time"):
+    with pytest.warns(raylos.RaylosWarning, match="with the numba back end"):
         tracer = Tracer(town(), "embree")
     assert np.array_equal(tracer.los(TX[:, None], RX), Tracer(town(), "numba").los(TX[:, None], RX))

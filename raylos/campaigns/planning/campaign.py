@@ -24,6 +24,7 @@ from raylos.study.plan import (
     default_spacing,
     range_in_use,
 )
+from raylos.tracing.tracer import zone_detour
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,11 @@ class Campaign:
             }
             for hertz in self.spec["frequencies"]
         }
+
+    @property
+    def detours(self) -> list[float]:
+        """What bounds the zone of each of ``rules``."""
+        return [zone_detour(**rule) for rule in self.rules.values()]
 
 
 def plan_campaign(spec: Spec, backend: str, own_backend: str, threads: int | None) -> Campaign:

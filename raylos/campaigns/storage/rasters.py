@@ -7,6 +7,7 @@ import numpy as np
 
 from raylos.campaigns.planning.realisation import Realisation
 from raylos.placement.area import above_ground, usable
+from raylos.tracing.counting import los_by_rules
 
 
 def _cells(world: Realisation) -> tuple[Any, Any]:
@@ -32,6 +33,7 @@ def los_rasters(world: Realisation, sites: range) -> Iterator[dict[str, Any]]:
     points = points[valid]
     for site in sites:
         arrays = {name: np.zeros_like(valid) for name in world.campaign.rules}
-        for name, rule in world.campaign.rules.items():
-            arrays[name][valid] = world.tracer.los(world.tx[site], points, **rule)
+        found = los_by_rules(world.tracer, world.tx[site], points, world.campaign.detours)
+        for array, los in zip(arrays.values(), found, strict=True):
+            array[valid] = los
         yield arrays | {"tx": world.tx[site]}

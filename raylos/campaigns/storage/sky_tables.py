@@ -21,7 +21,8 @@ def sky_batches(
             site = dict(zip(("tx_x", "tx_y", "tx_z"), (*block[:, :2].mean(axis=0).round(1), 0.0), strict=True))
             for column, angle in zip(elevations, campaign.edges[elevations].tolist(), strict=True):
                 for azimuths, ways in world.sky.batches(block, place + 16 * world.number, angle):
-                    los = {name: world.sky.los(block, ways, **rule).ravel() for name, rule in campaign.rules.items()}
+                    found = world.sky.los(block, ways, campaign.detours)
+                    los = {name: each.ravel() for name, each in zip(campaign.rules, found, strict=True)}
                     shared = {"realisation": world.number, "rx_height": height, "elevation": angle}
                     row = shared | site | {"tx": place, "bin": column, "links": len(ways) * len(block)}
                     counts.append(row | {name: np.count_nonzero(values) for name, values in los.items()})

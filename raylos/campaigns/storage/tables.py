@@ -7,14 +7,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from raylos._checks import FloatArray
+from raylos._checks import FloatArray, IntArray
 from raylos.campaigns.planning.campaign import Campaign
 from raylos.campaigns.planning.realisation import BAND, Realisation, Receivers
 from raylos.errors import collected_warnings, warn
 from raylos.models.pathloss import path_loss
-from raylos.tracing.counting import AllPairs
+from raylos.tracing.counting import AllPairs, add_counts, los_by_rules
 
 _TRANSMITTER = [("realisation", pa.int32()), ("tx", pa.int32()), *((f"tx_{axis}", pa.float64()) for axis in "xyz")]
+_RUN = 128
 _LENGTHS = ("rx_x", "rx_y", "rx_z", "rx_height", "distance_2d", "distance_3d")
 
 
@@ -72,29 +73,68 @@ def distances(tx: FloatArray, rx: FloatArray) -> dict[str, FloatArray]:
     return {"2d": np.sqrt(flat, out=flat), "3d": np.sqrt(full, out=full)}
 
 
-def link_batches(world: Realisation, sites: range, band: int, receivers: Receivers) -> Iterator[dict[str, Any]]:
-    """Rows in order of transmitter, then receiver."""
+def link_batches(
+    world: Realisation, sites: range, band: int, receivers: Receivers, counts: list[dict[str, Any]]
+) -> Iterator[dict[str, Any]]:
+    """Rows in order of transmitter, then receiver. By its end, it has added their counts to ``counts``."""
     campaign, reach = world.campaign, world.campaign.spec["receivers"]["range"]
-    together = max(1, BAND // max(1, len(receivers.points)))
+    together, (heights, level) = (
+        max(1, BAND // max(1, len(receivers.points))),
+        np.unique(receivers.heights, return_inverse=True),
+    )
     shared = {"rx": receivers.numbers, "rx_height": receivers.heights}
     shared |= dict(zip(("rx_x", "rx_y", "rx_z"), receivers.points.T.copy(), strict=True))
+    found = np.zeros((len(heights), len(sites), 1 + len(campaign.rules), len(campaign.edges) - 1), np.int64)
+    near = _Neighbours(receivers.points, reach)
     for first in sites[::together]:
         tx = world.tx[first : min(first + together, sites.stop)]
-        lengths = distances(tx, receivers.points)
-        kept = lengths[campaign.distance] <= (reach or np.inf)
-        if not kept.any():
-            continue
-        sheets = shared | {f"distance_{kind}": values for kind, values in lengths.items()}
-        sheets |= {
-            name: world.tracer.los(tx[:, None], receivers.points, **rule) for name, rule in campaign.rules.items()
-        }
-        columns = _transmitter_columns(world, first, kept.sum(axis=1))
-        for name, values in sheets.items():
-            values = np.broadcast_to(values, kept.shape)
-            columns[name] = values[kept] if reach else values.ravel()
-        for name, state in loss_columns(campaign).items():
-            columns[name] = _losses(world, state, columns, world.seed(name, band, first))
-        yield columns
+        parts = []
+        for number, group in enumerate(tx[:, None] if reach else [tx]):
+            chosen = near.of(group[0])
+            lengths = distances(group, receivers.points[chosen])
+            if reach:
+                kept = lengths[campaign.distance][0] <= reach
+                chosen, lengths = chosen[kept], {kind: values[:, kept] for kind, values in lengths.items()}
+            if not lengths["2d"].size:
+                continue
+            los = los_by_rules(world.tracer, group[:, None], receivers.points[chosen], campaign.detours)
+            add_counts(
+                found[:, first - sites.start + number :], campaign.edges, level[chosen], lengths[campaign.distance], los
+            )
+            sheets = {name: values[chosen] for name, values in shared.items()} | dict(
+                zip(campaign.rules, los, strict=True)
+            )
+            sheets |= {f"distance_{kind}": values for kind, values in lengths.items()}
+            columns = _transmitter_columns(world, first + number, [los[0].shape[1]] * len(group))
+            parts.append(
+                columns | {name: np.broadcast_to(values, los[0].shape).ravel() for name, values in sheets.items()}
+            )
+        if parts:
+            columns = (
+                {name: np.concatenate([part[name] for part in parts]) for name in parts[0]} if parts[1:] else parts[0]
+            )
+            for name, state in loss_columns(campaign).items():
+                columns[name] = _losses(world, state, columns, world.seed(name, band, first))
+            yield columns
+    counts += (_count_columns(world, sites, *each) for each in zip(heights, found, strict=True))
+
+
+class _Neighbours:
+    """Finds the receivers that may be in range, by the boxes of runs of them."""
+
+    def __init__(self, points: FloatArray, reach: float | None) -> None:
+        self._count, self._reach, starts = len(points), reach, np.arange(0, len(points), _RUN)
+        if reach:
+            self._low, self._high = (f.reduceat(points[:, :2], starts) for f in (np.minimum, np.maximum))
+
+    def of(self, site: FloatArray) -> Any:
+        if not self._reach:
+            return slice(None)
+        gaps = np.maximum(np.maximum(self._low - site[:2], site[:2] - self._high), 0)
+        numbers = (
+            _RUN * np.flatnonzero(np.hypot(*gaps.T) <= self._reach * (1 + 1e-9))[:, None] + np.arange(_RUN)
+        ).ravel()
+        return numbers[numbers < self._count]
 
 
 def _losses(world: Realisation, state: str, columns: dict[str, Any], seed: int) -> Any:
@@ -110,18 +150,18 @@ def _losses(world: Realisation, state: str, columns: dict[str, Any], seed: int) 
 
 
 def count_batches(world: Realisation, sites: range, receivers: Receivers) -> Iterator[dict[str, Any]]:
-    """A row for each height, transmitter and bin that holds a link."""
+    """The counts alone, for which no link is kept."""
     campaign, tx = world.campaign, world.tx[sites.start : sites.stop]
-    edges = campaign.edges
     for height in np.unique(receivers.heights):
-        points = receivers.points[receivers.heights == height]
-        counts = {name: np.zeros((len(tx), len(edges) - 1, 2), np.int64) for name in campaign.rules}
-        for name, rule in campaign.rules.items():
-            for batch, found, _ in AllPairs(world.tracer, tx, points).count(edges, campaign.distance == "3d", **rule):
-                counts[name][batch] += found
-        links = counts["los"].sum(axis=2)
-        _, place = filled = np.nonzero(links)
-        columns = _transmitter_columns(world, sites.start, np.count_nonzero(links, axis=1))
-        columns["rx_height"] = np.full(len(place), height)
-        columns |= {"bin": place.astype(np.int32), "distance": ((edges[1:] + edges[:-1]) / 2)[place]}
-        yield columns | {"links": links[filled]} | {name: found[..., 1][filled] for name, found in counts.items()}
+        pairs = AllPairs(world.tracer, tx, receivers.points[receivers.heights == height])
+        batches = pairs.count(campaign.edges, campaign.distance == "3d", campaign.detours)
+        yield _count_columns(world, sites, height, np.concatenate([found for _, found in batches]))
+
+
+def _count_columns(world: Realisation, sites: range, height: float, counts: IntArray) -> dict[str, Any]:
+    """A row for each transmitter and bin that holds a link, from ``(T, 1 + rules, bins)``."""
+    edges, (site, place) = world.campaign.edges, np.nonzero(counts[:, 0])
+    columns = _transmitter_columns(world, sites.start, np.count_nonzero(counts[:, 0], axis=1))
+    columns["rx_height"] = np.full(len(place), height)
+    columns |= {"bin": place.astype(np.int32), "distance": ((edges[1:] + edges[:-1]) / 2)[place]}
+    return columns | {name: counts[site, tier, place] for tier, name in enumerate(("links", *world.campaign.rules))}

@@ -1,6 +1,7 @@
 """The ``numba`` back end, and all that ``embree`` shares with it."""
 
 import contextlib
+from collections.abc import Sequence
 from typing import Any
 
 import numba
@@ -9,15 +10,25 @@ import numpy as np
 from raylos._checks import BoolArray, FloatArray, IntArray, as_xyz
 from raylos.scene import Scene
 from raylos.tracing.broadcasting import sheets
-from raylos.tracing.cpu.counts import bin_guide, count_links
-from raylos.tracing.cpu.depths import trace_depths
+from raylos.tracing.cpu.blockers import trace_blockers, trace_tightest
+from raylos.tracing.cpu.depths import trace_depths, trace_zone_depths
+from raylos.tracing.cpu.job import COUNTS, DETOURS, HALF_PAIRS, MARKS, PAIRS
 from raylos.tracing.cpu.links import trace_links
-from raylos.tracing.cpu.machine.threads import BAD_POINT, TRACED, run, usable_cores
-from raylos.tracing.embree.packets import Engine
-from raylos.tracing.protocol import BadPointError
+from raylos.tracing.cpu.machine.jit import Kernel
+from raylos.tracing.cpu.machine.threads import LISTED, TRACED, run, usable_cores
+from raylos.tracing.cpu.scattered import room_for_hints
+from raylos.tracing.cpu.tiles.index import MOST_POINTS, NO_INDEX, Index, build_index
+from raylos.tracing.cpu.tiles.tally import NO_BINS, Bins, make_bins
+from raylos.tracing.embree.packets import NO_ENGINE, Engine
+from raylos.tracing.protocol import Watch
 from raylos.tracing.tree.construction import build_tree
 
-_NO_DETOURS = np.empty((0, 0))
+_NO_MARKS, _NO_DETOURS, _NO_NUMBERS = np.empty((0, 0), dtype=bool), np.empty((0, 0)), np.empty(0, np.int64)
+_FEWEST_FOR_TILES = 256, 3000  # receivers, and links
+import os
+
+_BLOCKS = eval(os.environ.get("BL", "64, 64"))  # receivers a tile and tiles a block, where a walk serves a block
+_TILES = eval(os.environ.get("TL", "160, 32"))  # and where it serves a tile
 
 
 def open_backend(scene: Scene, threads: int | None, device: int | None) -> "CpuBackend":
@@ -34,8 +45,7 @@ class CpuBackend:
 
     def __init__(self, scene: Scene, threads: int | None) -> None:
         self.threads = threads or usable_cores()
-        self.tree = build_tree(scene, self.threads)
-        self.engine = Engine(0, 0)
+        self.tree, self._numbering = build_tree(scene, self.threads)
         self.traced = 0  # links that no tile settled
 
     def points(self, value: Any, name: str) -> FloatArray:
@@ -46,32 +56,141 @@ class CpuBackend:
 
     def los(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...], detour: float) -> BoolArray:
         los = np.zeros(shape, dtype=bool)
-        for starts, ends, marks in sheets(tx, rx, los):
-            self._trace(starts, ends, marks, detour, _NO_DETOURS)
+        for starts, ends, marks, index in self._indexed(_BLOCKS, tx, rx, los):
+            self._trace(MARKS, starts, ends, index, [detour] * (detour > 0), los=marks)
+        return los
+
+    def los_along(self, ways: FloatArray, rx: FloatArray, detour: float) -> BoolArray:
+        los = np.zeros((len(ways), len(rx)), dtype=bool)
+        for first in range(0, len(rx) if len(ways) else 0, MOST_POINTS):
+            starts, ends = _every_pair(ways, rx[first : first + MOST_POINTS])
+            index, marks = self._index(_BLOCKS, starts, ends), los[:, first : first + MOST_POINTS]
+            self._trace(MARKS, starts, ends, index, [detour] * (detour > 0), los=marks, parallel=True)
         return los
 
     def detours(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...], limit: float) -> FloatArray:
-        detours = np.zeros(shape)
-        for starts, ends, marks, out in sheets(tx, rx, np.zeros(shape, dtype=bool), detours):
-            self._trace(starts, ends, marks, limit, out)
-        return detours
+        detours = np.full(shape, -0.0)
+        for starts, ends, out, index in self._indexed(_BLOCKS, tx, rx, detours):
+            self._trace(DETOURS, starts, ends, index, [limit], detours=out)
+        return np.minimum(detours, limit, out=detours)
 
-    def shadow_depths(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...]) -> FloatArray:
+    def count(
+        self,
+        tx: FloatArray,
+        rx: FloatArray,
+        edges: FloatArray,
+        in_3d: bool,
+        detours: Sequence[float],
+        watch: Watch = None,
+    ) -> IntArray:
+        order, counts = np.argsort(tx[:, 1]), np.zeros((len(tx), 2 + len(detours), len(edges) + 1), np.int64)
+        outputs: dict[str, Any] = {"bins": make_bins(edges, in_3d), "numbers": counts.reshape(-1), "watch": watch}
+        for first in range(0, len(rx), MOST_POINTS):
+            points = rx[first : first + MOST_POINTS]
+            self._trace(
+                COUNTS, *_every_pair(tx[order], points), build_index(points, *_BLOCKS, self.threads), detours, **outputs
+            )
+        return counts[np.argsort(order), :, 1:-1]
+
+    def pairs(self, tx: FloatArray, rx: FloatArray | None, reach: float, detour: float) -> tuple[IntArray, IntArray]:
+        order, bins = np.argsort(tx[:, 1]), make_bins(np.array([0, reach]), True)
+        starts, ends = _every_pair(tx[order], tx[order] if rx is None else rx)
+        index, question = self._index_for_range(ends[0], reach), HALF_PAIRS if rx is None else PAIRS
+        listed = room = min(len(starts) * ends.shape[1], 1 << 25)  # pages that are never written cost nothing
+        while True:
+            numbers = np.empty(room := max(room, listed), np.int64)
+            listed = self._trace(question, starts, ends, index, [detour] * (detour > 0), bins=bins, numbers=numbers)[
+                LISTED
+            ]
+            if listed <= room:
+                break
+        rows, columns = numbers[:listed] >> 32, numbers[:listed] & 0xFFFFFFFF
+        return order[rows], order[columns] if rx is None else columns
+
+    def shadow_depths(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...], detour: float) -> FloatArray:
         depths = np.zeros(shape)
-        for sheet in sheets(tx, rx, self.los(tx, rx, shape, 0.0), depths, may_swap=False):
-            run(trace_depths, sheet[-1].shape, self.threads, self.tree, *sheet)
+        for starts, ends, *outs, index in self._indexed(
+            _TILES, tx, rx, self.los(tx, rx, shape, 0.0), depths, swap=False
+        ):
+            self._run(trace_depths, ends, index, self.tree, starts, ends, index, *outs)
+        for sheet in sheets(tx, rx, self.los(tx, rx, shape, detour), depths, may_swap=False) if detour else ():
+            run(trace_zone_depths, sheet[-1].shape, self.threads, self.tree, *sheet, detour, work=32 * depths.size)
         return depths
 
-    def count(self, tx: FloatArray, rx: FloatArray, edges: FloatArray, in_3d: bool, detour: float) -> IntArray:
-        los = self.los(tx[:, None], rx[None], (len(tx), len(rx)), detour)
-        arguments = tx, rx, los, edges, bin_guide(edges), float(in_3d)
-        _, counts = run(count_links, los.shape, self.threads, *arguments, grouped=True)
-        return np.sum(counts, axis=0)
+    def blockers(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...]) -> tuple[Any, FloatArray]:
+        faces, points = np.empty(shape, np.int32), np.empty((*shape, 3))
+        for starts, ends, *outs, index in self._indexed(_TILES, tx, rx, faces, points, swap=False):
+            self._run(trace_blockers, ends, index, self.tree, self._numbering, starts, ends, index, *outs)
+        return faces, points
 
-    def _trace(self, starts: FloatArray, ends: FloatArray, los: BoolArray, limit: float, detours: FloatArray) -> None:
-        arguments = self.tree, self.engine, starts, ends, los, limit, detours
-        shared = starts.strides[1] == ends.strides[0] == 0  # many transmitters, one set of receivers
-        control, _ = run(trace_links, los.shape, self.threads, *arguments, grouped=shared)
+    def tightest(self, tx: FloatArray, rx: FloatArray, limit: float) -> Any:
+        faces = np.empty(len(tx), np.int32)
+        for sheet in sheets(tx, rx, faces, may_swap=False):
+            run(trace_tightest, sheet[-1].shape, self.threads, self.tree, self._numbering, *sheet, limit)
+        return faces
+
+    def _engine(self, starts: FloatArray, ends: FloatArray) -> Engine:
+        """What helps with a sheet of links that share no end."""
+        return NO_ENGINE
+
+    def _index(self, sizes: tuple[int, int], starts: FloatArray, ends: FloatArray) -> Index:
+        """Of the receivers, if each row has one start and all have the same ends."""
+        (rows, columns, _), (fewest, fewest_links) = ends.shape, _FEWEST_FOR_TILES
+        if not fewest <= columns <= MOST_POINTS or rows * columns < fewest_links:
+            return NO_INDEX
+        if starts.strides[1] or (rows > 1 and ends.strides[0]):
+            return NO_INDEX
+        return build_index(ends[0], *sizes, self.threads)
+
+    def _index_for_range(self, points: FloatArray, reach: float) -> Index:
+        """Blocks no wider than the range, so that few links beyond it are looked at."""
+        company = (
+            len(points) * reach**2 / max(float(np.ptp(points[:: 1 + len(points) // 1000, :2], axis=0).prod()), 1e-9)
+        )
+        per_tile = int(np.clip(company / 8, 16, _BLOCKS[0]))
+        return build_index(points, per_tile, int(np.clip(company / per_tile, 8, _BLOCKS[1])), self.threads)
+
+    def _indexed(self, sizes: tuple[int, int], tx: FloatArray, rx: FloatArray, *outs: Any, swap: bool = True) -> Any:
+        """Sheets, each with its index. Fans that have their own receivers are sheets of their own."""
+        for sheet in sheets(tx, rx, *outs, may_swap=swap):
+            starts, ends = sheet[:2]
+            apart = (
+                len(ends) > 1 and ends.strides[0] and not starts.strides[1] and ends.shape[1] >= _FEWEST_FOR_TILES[1]
+            )
+            for part in [[each[row : row + 1] for each in sheet] for row in range(len(ends))] if apart else [sheet]:
+                yield *part, self._index(sizes, *part[:2])
+
+    def _run(self, function: Kernel, ends: FloatArray, index: Index, *args: Any, watch: Watch = None) -> IntArray:
+        rows, columns, _ = ends.shape
+        if not index.chunk:
+            return run(function, (rows, columns), self.threads, *args)[0]
+        cells = index.firsts.shape[1] - 1
+        span = -(-rows // -(-8 * self.threads // cells))
+        return run(function, (cells, rows), self.threads, *args, span=span, work=rows * columns // 8, watch=watch)[0]
+
+    def _trace(
+        self,
+        question: int,
+        starts: FloatArray,
+        ends: FloatArray,
+        index: Index,
+        zones: Sequence[float],
+        *,
+        los: BoolArray = _NO_MARKS,
+        detours: FloatArray = _NO_DETOURS,
+        bins: Bins = NO_BINS,
+        numbers: IntArray = _NO_NUMBERS,
+        parallel: bool = False,
+        watch: Watch = None,
+    ) -> IntArray:
+        engine = NO_ENGINE if index.chunk or parallel else self._engine(starts, ends)
+        links = self.tree, engine, question, starts, ends, parallel, index
+        last = room_for_hints(ends.size // 3), np.array(zones, np.float32) if zones else None
+        control = self._run(trace_links, ends, index, *links, los, detours, bins, numbers, *last, watch=watch)
         self.traced += control[TRACED]
-        if control[BAD_POINT]:
-            raise BadPointError
+        return control
+
+
+def _every_pair(tx: FloatArray, rx: FloatArray) -> tuple[FloatArray, FloatArray]:
+    shape, view = (len(tx), len(rx), 3), np.lib.stride_tricks.as_strided
+    return view(tx, shape, (tx.strides[0], 0, tx.strides[1])), view(rx, shape, (0, *rx.strides))

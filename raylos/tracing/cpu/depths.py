@@ -1,85 +1,160 @@
-"""How far a receiver must rise to see its transmitter.
+"""The kernel for shadow depth."""
 
-The receiver is lifted to the top of its blocker's shadow until nothing blocks it. That finds the
-lowest clear height, even under a bridge, where a search by halves could miss the gap.
-"""
+from typing import Any
 
 import numpy as np
 
 from raylos._checks import BoolArray, FloatArray, IntArray
 from raylos.tracing.cpu.machine.jit import kernel, step, subroutine
+from raylos.tracing.cpu.machine.memory import (
+    CACHE_LINE,
+    Pointer,
+    as_int32,
+    float32,
+    line_in,
+    lowest_bit,
+    moved,
+    on_stack,
+)
+from raylos.tracing.cpu.machine.simd import WIDTH, splat, store
 from raylos.tracing.cpu.machine.threads import claim, stopped
-from raylos.tracing.cpu.rules.plain import CLEAR, find_blocker, near_scene
-from raylos.tracing.cpu.rules.vectors import Vector, along, dot, local_point, minus, triangle_vector
-from raylos.tracing.tree.layout import CORNER_A, CORNER_B, CORNER_C, NORMAL, Tree
+from raylos.tracing.cpu.rules.plain import crossed_triangles, make_segment, near_scene
+from raylos.tracing.cpu.rules.rising import clear_height, shadow_top, zone_height
+from raylos.tracing.cpu.rules.vectors import Vector, local_point, point_at, put_point
+from raylos.tracing.cpu.tiles.index import Index
+from raylos.tracing.cpu.tiles.lifting import (
+    MOST_LEAVES,
+    MOST_NUDGES,
+    MOST_SUSPECTS,
+    SUSPECT_INTS,
+    lift_tile,
+    list_suspects,
+    slack_at,
+)
+from raylos.tracing.cpu.tiles.shafts import Source, source_of
+from raylos.tracing.cpu.tiles.sorting import (
+    BLOCK_FLOATS,
+    BOXES,
+    CURSOR_INTS,
+    LINK,
+    ROW,
+    TILE_FLOATS,
+    VALUE,
+    Z,
+    begin_cell,
+    box_of,
+    next_block,
+    tile_in,
+)
+from raylos.tracing.tree.layout import Tree
 
-_OUT_OF_SIGHT = 1e7
+_FEWEST_TO_LIFT = 4
 
 
 @step
-def _seen_from(tx: Vector, rx: Vector, point: Vector) -> Vector:
-    """A point as its share of the way to the receiver, its offset to the side, and its height over ``tx``."""
-    x, y, p = rx[0] - tx[0], rx[1] - tx[1], minus(point, tx)
-    return (p[0] * x + p[1] * y) / (x * x + y * y), p[1] * x - p[0] * y, p[2]
+def _past_suspects(tree: Tree, tx: Vector, rx: Vector, suspects: Pointer, i: int) -> float:
+    """``clear_height`` for a receiver that was just lifted, and that no other leaves can block."""
+    z, nudge = rx[2], tree.margin
+    while suspects[i] <= MOST_SUSPECTS and 4 * nudge <= MOST_NUDGES * tree.margin:
+        segment, crossed, leaf = make_segment(*near_scene(tree, tx, (rx[0], rx[1], z))), 0, 0
+        for each in range(suspects[i]):
+            if not crossed:
+                leaf = suspects[(each + 1) * ROW + i]
+                crossed = crossed_triangles(tree, leaf, segment)
+        if not crossed:
+            return z
+        if shadow_top(tree, leaf * WIDTH + lowest_bit(crossed), tx, (rx[0], rx[1], z)) > z:
+            break
+        nudge *= 2
+        z += nudge
+    return -np.inf
 
 
 @subroutine
-def _shadow_top(tree: Tree, triangle: int, tx: Vector, rx: Vector) -> float:
-    """Where a triangle's shadow ends on the vertical line through ``rx``."""
-    first = triangle_vector(tree, triangle, CORNER_A)
-    if abs(rx[0] - tx[0]) + abs(rx[1] - tx[1]) < tree.margin:
-        normal = triangle_vector(tree, triangle, NORMAL)
-        return rx[2] + dot(normal, minus(first, rx)) / normal[2] if tx[2] > rx[2] else np.inf
-    corners = (
-        _seen_from(tx, rx, first),
-        _seen_from(tx, rx, triangle_vector(tree, triangle, CORNER_B)),
-        _seen_from(tx, rx, triangle_vector(tree, triangle, CORNER_C)),
-    )
-    # The triangle's cut by the link's vertical plane, from its near end to its far one.
-    near, far = (np.inf, 0.0, 0.0), (-np.inf, 0.0, 0.0)
-    for i in range(3):
-        p, q = corners[i], corners[(i + 1) % 3]
-        if p[1] * q[1] <= 0:
-            cut = p if p[1] == q[1] else along(p, minus(q, p), p[1] / (p[1] - q[1]))
-            if cut[0] < near[0] or (cut[0] == near[0] and cut[2] > near[2]):
-                near = cut
-            if cut[0] > far[0]:
-                far = cut
-    if not (far[0] > 0 and near[0] <= 1):
-        return rx[2]
-    slope = (far[2] - near[2]) / (far[0] - near[0]) if far[0] > near[0] else 0.0
-    start, end = max(near[0], 1e-12), min(far[0], 1.0)
-    return tx[2] + max((near[2] + slope * (start - near[0])) / start, (far[2] + slope * (end - far[0])) / end)
-
-
-@subroutine
-def _depth(tree: Tree, tx: Vector, rx: Vector) -> float:
-    z, nudge, last = rx[2], tree.margin, CLEAR
-    while z < _OUT_OF_SIGHT:
-        a, b = near_scene(tree, tx, (rx[0], rx[1], z))
-        blocker = find_blocker(tree, a, b)
-        if blocker == CLEAR:
-            return z - rx[2]
-        top = _shadow_top(tree, blocker, tx, (rx[0], rx[1], z))
-        # Rounding can leave the receiver just within the same shadow.
-        nudge = 2 * nudge if blocker == last or not top > z else tree.margin
-        z, last = (top if top > z else z) + nudge, blocker
-    return np.inf
+def _tile_depths(
+    tree: Tree,
+    source: Source,
+    box: Any,
+    shared: Pointer,
+    size: int,
+    row: int,
+    tx: Vector,
+    rx: FloatArray,
+    los: BoolArray,
+    depths: FloatArray,
+) -> None:
+    tile, leaves, count = on_stack(TILE_FLOATS, np.float32), on_stack(MOST_LEAVES, np.int32), np.int64(0)
+    suspects, heights, links = on_stack(SUSPECT_INTS, np.int32), on_stack(ROW, np.float64), as_int32(tile)
+    for i in range(size):
+        put_point(tile, count, ROW, point_at(shared, i, ROW))
+        links[LINK + count], tile[VALUE + count] = as_int32(shared)[LINK + i], -1
+        count += not los[row, links[LINK + count]]
+    for at in range(0, LINK, ROW):
+        store(tile, at + count, splat(tile[at]))
+    met = lift_tile(tree, source, box, tile, count, leaves) if source.near and count >= _FEWEST_TO_LIFT else -1
+    for i in range(count):
+        end, last, heights[i] = local_point(tree, rx, row, links[LINK + i]), np.int64(tile[VALUE + i]), np.nan
+        if met > 0 and last >= 0:
+            lifted = tile[Z + i] + np.float64(source.centre[2])
+            top = shadow_top(tree, leaves[last // WIDTH] * WIDTH + last % WIDTH, tx, end)
+            if top > end[2] and abs(top - lifted) < slack_at(lifted - end[2]) / 2:
+                heights[i], tile[Z + i] = top + tree.margin, float32(top + tree.margin - source.centre[2])
+    if met > 0:
+        list_suspects(tree, source, box, tile, count, leaves, met, suspects)
+    for i in range(count):
+        x, y, z = end = local_point(tree, rx, row, links[LINK + i])
+        if np.isnan(heights[i]):
+            found = clear_height(tree, tx, end)
+        else:
+            found = _past_suspects(tree, tx, (x, y, heights[i]), suspects, i)
+            if found < z:  # go on alone, from within the last shadow
+                found = clear_height(tree, tx, (x, y, max(heights[i] - 64 * tree.margin, z)))
+        depths[row, links[LINK + i]] = found - z
 
 
 @kernel("los", "depths")
 def trace_depths(
-    control: IntArray, tree: Tree, tx: FloatArray, rx: FloatArray, los: BoolArray, depths: FloatArray
+    control: IntArray, tree: Tree, tx: FloatArray, rx: FloatArray, index: Index, los: BoolArray, depths: FloatArray
+) -> int:
+    """Write the depth of each link that is not ``los``. The index is as for ``trace_links``."""
+    (rows, columns), room = los.shape, np.empty((index.chunk > 0) * BLOCK_FLOATS + CACHE_LINE, np.float32)
+    memory, cursor, points = line_in(room), on_stack(CURSOR_INTS, np.int64), rx[0]
+    while index.chunk:
+        cell, first, last = claim(control, index.firsts.shape[1] - 1, rows)
+        if cell < 0:
+            return len(room)
+        begin_cell(cursor)
+        while True:
+            block = next_block(index, points, tree.origin, cell, cursor, memory)
+            if not block.tiles:
+                break
+            for row in range(first, last):
+                site, boxes = local_point(tree, tx, row, 0), moved(memory, BOXES)
+                source = source_of(tree, site, np.bool_(False), block)
+                for slot in range(0 if stopped(control) else block.tiles):
+                    tile, count = tile_in(memory, boxes, slot)
+                    _tile_depths(tree, source, box_of(boxes, slot), tile, count, row, site, rx, los, depths)
+    while True:
+        row, first, last = claim(control, rows, columns)
+        if row < 0:
+            return 0
+        for column in range(first, last):
+            if not los[row, column] and not stopped(control):
+                end = local_point(tree, rx, row, column)
+                depths[row, column] = clear_height(tree, local_point(tree, tx, row, column), end) - end[2]
+
+
+@kernel("los", "depths")
+def trace_zone_depths(
+    control: IntArray, tree: Tree, tx: FloatArray, rx: FloatArray, los: BoolArray, depths: FloatArray, limit: float
 ) -> None:
-    """Write the depth of each link that is not ``los``."""
+    """Raise the plain rule's depths to those of the Fresnel rule, for each link that is not ``los`` by that."""
     while True:
         row, first, last = claim(control, los.shape[0], los.shape[1])
         if row < 0:
             return
         for column in range(first, last):
-            if not los[row, column]:
-                if stopped(control):
-                    return
-                depths[row, column] = _depth(
-                    tree, local_point(tree, tx, row, column), local_point(tree, rx, row, column)
-                )
+            if not los[row, column] and not stopped(control):
+                x, y, z = local_point(tree, rx, row, column)
+                top = zone_height(tree, local_point(tree, tx, row, column), (x, y, z + depths[row, column]), limit)
+                depths[row, column] = max(top - z, tree.margin)

@@ -4,8 +4,8 @@ import contextlib
 import math
 import os
 import threading
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,17 +14,34 @@ from raylos.errors import BackendError, InputError, warn
 from raylos.scene import Scene
 from raylos.tracing.broadcasting import merged_axes, sheets
 from raylos.tracing.cpu.backend import CpuBackend
-from raylos.tracing.cuda.device import AXES, FEWEST_TO_SORT, DeviceTree, find_device, link_layout, squared_edges
+from raylos.tracing.cuda.device import (
+    AXES,
+    FEWEST_TO_SORT,
+    RUN,
+    DeviceTree,
+    ForkedError,
+    find_device,
+    link_layout,
+    squared_edges,
+)
 from raylos.tracing.cuda.probe import check_against_cpu
 from raylos.tracing.cuda.transfers import Pipeline, batch_size
-from raylos.tracing.protocol import BadPointError
+from raylos.tracing.protocol import AUTO, Backend, BadPointError, Watch
 
 _LINKS_PER_LAUNCH = 1 << 23  # short enough for Ctrl-C and for a display's watchdog
+_PAIRS_PER_LAUNCH = 1 << 28  # most of which are out of range
 _MOST_GRID_ROWS = 65535
+_FEWEST_TO_SEND = 1 << 14  # the CPU traces these in about the time of a transfer and a launch
 
 
-def open_backend(scene: Scene, threads: int | None, device: int | None) -> "CudaBackend":
-    return CudaBackend(scene, threads, device)
+def open_backend(scene: Scene, threads: int | None, device: int | None) -> Backend:
+    try:
+        backend = CudaBackend(scene, threads, None if device == AUTO else device)
+    except ForkedError as error:
+        warn(str(error))
+        return CpuBackend(scene, threads)
+    backend.fewest_links = _FEWEST_TO_SEND if device == AUTO else 0
+    return backend
 
 
 def describe() -> str:
@@ -37,8 +54,16 @@ def describe() -> str:
     return f"{name}, {memory:.0f} GiB, sm_{backend.gpu.compute_capability}, CuPy {backend.cupy.__version__}"
 
 
+class _Call(NamedTuple):
+    kernel: str
+    limit: Any
+    parallel: bool
+    bad_point: Any
+
+
 class CudaBackend:
     name = "cuda"
+    fewest_links = 0  # smaller calls with NumPy arrays stay on the CPU
 
     def __init__(self, scene: Scene, threads: int | None, number: int | None) -> None:
         self.cupy, self.gpu = find_device(number)
@@ -59,7 +84,21 @@ class CudaBackend:
 
     @property
     def device(self) -> Any:
-        return self.gpu if os.getpid() == self._process else contextlib.nullcontext()
+        return self._guarded() if os.getpid() == self._process else contextlib.nullcontext()
+
+    @contextlib.contextmanager
+    def _guarded(self) -> Iterator[None]:
+        try:
+            with self.gpu:
+                yield
+        except self.cupy.cuda.memory.OutOfMemoryError as error:
+            raise BackendError(
+                f"the GPU is out of memory ({error}). Free some, or pass NumPy arrays, which go in batches"
+            ) from None
+        except (self.cupy.cuda.runtime.CUDARuntimeError, self.cupy.cuda.driver.CUDADriverError) as error:
+            raise BackendError(
+                f"the GPU's driver failed ({error}). Start Python again, check `nvidia-smi`, or use backend='embree'"
+            ) from error
 
     def points(self, value: Any, name: str) -> Any:
         if not isinstance(value, self.cupy.ndarray):
@@ -74,28 +113,54 @@ class CudaBackend:
         return array.get() if isinstance(array, self.cupy.ndarray) else array
 
     def los(self, tx: Any, rx: Any, shape: tuple[int, ...], detour: float) -> Any:
-        if self._forked():
+        if self._stays(math.prod(shape), tx, rx):
             return self.cpu.los(tx, rx, shape, detour)
         return self._answer("fresnel_los" if detour else "plain_los", tx, rx, shape, detour, np.bool_)
 
+    def los_along(self, ways: FloatArray, rx: Any, detour: float) -> Any:
+        if self._stays(len(ways) * len(rx), rx):
+            return self.cpu.los_along(ways, rx, detour)
+        name, shape = "fresnel_los" if detour else "plain_los", (len(ways), len(rx))
+        return self._answer(name, ways[:, None], rx, shape, detour, np.bool_, parallel=True)
+
     def detours(self, tx: Any, rx: Any, shape: tuple[int, ...], limit: float) -> Any:
-        if self._forked():
+        if self._stays(math.prod(shape), tx, rx):
             return self.cpu.detours(tx, rx, shape, limit)
         return self._answer("least_detours", tx, rx, shape, limit, np.float64)
 
-    def shadow_depths(self, tx: Any, rx: Any, shape: tuple[int, ...]) -> Any:
-        """On the CPU: each link takes its own number of steps, which suits a GPU badly."""
-        depths = self.cpu.shadow_depths(self.host(tx), self.host(rx), shape)
+    # These four run on the CPU: each link takes its own number of steps, or gives a list, which suits a GPU badly.
+
+    def shadow_depths(self, tx: Any, rx: Any, shape: tuple[int, ...], detour: float) -> Any:
+        depths = self.cpu.shadow_depths(self.host(tx), self.host(rx), shape, detour)
         return self.cupy.asarray(depths) if self.cupy.ndarray in (type(tx), type(rx)) else depths
 
-    def count(self, tx: FloatArray, rx: Any, edges: FloatArray, in_3d: bool, detour: float) -> IntArray:
-        if self._forked():
-            return self.cpu.count(tx, rx, edges, in_3d, detour)
-        cupy, name = self.cupy, "fresnel_counts" if detour else "plain_counts"
+    def pairs(self, tx: FloatArray, rx: FloatArray | None, reach: float, detour: float) -> tuple[IntArray, IntArray]:
+        return self.cpu.pairs(tx, rx, reach, detour)
+
+    def blockers(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...]) -> tuple[Any, FloatArray]:
+        return self.cpu.blockers(tx, rx, shape)
+
+    def tightest(self, tx: FloatArray, rx: FloatArray, limit: float) -> Any:
+        return self.cpu.tightest(tx, rx, limit)
+
+    def count(
+        self, tx: FloatArray, rx: Any, edges: FloatArray, in_3d: bool, detours: Sequence[float], watch: Watch = None
+    ) -> IntArray:
+        """Each receiver is uploaded, sorted and boxed once, for all the transmitters."""
+        if self._stays(len(tx) * len(rx), rx):
+            return self.cpu.count(tx, rx, edges, in_3d, detours, watch)
+        cupy, name, bins, levels = (
+            self.cupy,
+            "fresnel_counts" if detours else "plain_counts",
+            len(edges) - 1,
+            2 + len(detours),
+        )
         with self._working() as bad_point:
-            sites, counts = cupy.asarray(np.ascontiguousarray(tx)), cupy.zeros((len(tx), len(edges) - 1, 2), np.uint64)
-            rule = cupy.asarray(squared_edges(edges)), np.int32(len(edges) - 1), np.int32(in_3d), np.float64(detour)
+            sites, counts = cupy.asarray(np.ascontiguousarray(tx)), cupy.zeros((len(tx), bins, levels), np.uint64)
+            rule = cupy.asarray(squared_edges(edges)), np.int32(bins), np.int32(in_3d)
+            zones = cupy.asarray(np.array([*detours, 0], np.float32)), np.int32(levels)
             batch = batch_size(cupy, self.gpu, len(rx))
+            rows = min(max(_PAIRS_PER_LAUNCH // batch, 1), _MOST_GRID_ROWS)
             with Pipeline(cupy, self._streams) as pipeline:
                 for first in range(0, len(rx), batch):
                     with pipeline.batch():
@@ -103,10 +168,14 @@ class CudaBackend:
                         points = part if isinstance(part, cupy.ndarray) else pipeline.upload(part)
                         if len(tx) >= FEWEST_TO_SORT:
                             points = self._in_tiles(points, pipeline)
-                        for row in range(0, len(tx), _MOST_GRID_ROWS):
-                            arguments = sites[row:], points, np.int64(len(part)), *rule, counts[row:], bad_point
-                            self.tree.launch(name, len(part), min(len(tx) - row, _MOST_GRID_ROWS), *arguments)
-            return counts.get().astype(np.int64)
+                        boxes, size = pipeline.empty((-(-len(part) // RUN), 4), np.float64), np.int64(len(part))
+                        self.tree.launch("bound_runs", len(boxes), 1, points, size, boxes, bad_point)
+                        for row in range(0, len(tx), rows):
+                            arguments = sites[row:], points, boxes, size, *rule, *zones, counts[row:]
+                            self.tree.launch(name, len(part), min(len(tx) - row, rows), *arguments)
+                    if watch:
+                        watch(len(tx) * len(part))
+            return counts.get().astype(np.int64)[..., ::-1].cumsum(axis=2)[..., ::-1].transpose(0, 2, 1)
 
     def _in_tiles(self, points: Any, pipeline: Pipeline) -> Any:
         """Counts do not depend on the receivers' order, and one sort serves every transmitter."""
@@ -114,37 +183,41 @@ class CudaBackend:
         self.tree.launch("z_order", len(points), 1, points, np.int64(len(points)), keys)
         return pipeline.hold(points.take(keys.argsort(), axis=0))
 
-    def _forked(self) -> bool:
-        if forked := os.getpid() != self._process:
-            warn("CUDA cannot be used after a fork, so this process traces on the CPU; start workers with 'spawn'")
-        return forked
+    def _stays(self, links: int, *ends: Any) -> bool:
+        """Whether the CPU takes a call."""
+        if os.getpid() != self._process:
+            warn(str(ForkedError()))
+            return True
+        return links < self.fewest_links and not any(isinstance(end, self.cupy.ndarray) for end in ends)
 
     @contextlib.contextmanager
     def _working(self) -> Iterator[Any]:
         """Take the device, and yield the flag by which kernels report a bad point."""
-        try:
-            with self._lock, self.gpu:
-                bad_point = self.cupy.zeros(1, np.int32)
-                yield bad_point
-                if bad_point.get()[0]:
-                    raise BadPointError
-        except self.cupy.cuda.memory.OutOfMemoryError as error:
-            raise BackendError(
-                f"the GPU is out of memory ({error}). Free some, or pass NumPy arrays, which go in batches"
-            ) from None
+        with self._lock, self._guarded():
+            bad_point = self.cupy.zeros(1, np.int32)
+            yield bad_point
+            if bad_point.get()[0]:
+                raise BadPointError
 
-    def _answer(self, name: str, tx: Any, rx: Any, shape: tuple[int, ...], limit: float, dtype: Any) -> Any:
+    def _answer(
+        self, name: str, tx: Any, rx: Any, shape: tuple[int, ...], limit: float, dtype: Any, parallel: bool = False
+    ) -> Any:
         with self._working() as bad_point:
+            call = _Call(name, np.float64(limit), parallel, bad_point)
             if isinstance(tx, self.cupy.ndarray) or isinstance(rx, self.cupy.ndarray):
                 answers = self.cupy.empty(shape, dtype)
-                self._on_device(name, tx, rx, np.float64(limit), answers, bad_point)
+                self._on_device(call, tx, rx, answers)
             else:
                 answers = np.empty(shape, dtype)
-                for sheet in sheets(tx, rx, answers):
-                    self._from_host(name, sheet, np.float64(limit), bad_point)
+                for sheet in sheets(tx, rx, answers, may_swap=not parallel):
+                    self._from_host(call, sheet)
         return answers
 
-    def _on_device(self, name: str, tx: Any, rx: Any, limit: Any, answers: Any, bad_point: Any) -> None:
+    def _launch(self, call: _Call, ends: Any, axes: Any, first: int, count: int, answers: Any) -> None:
+        layout = link_layout(axes, first, count, call.parallel)
+        self.tree.launch(call.kernel, count, 1, *ends, layout, call.limit, answers, call.bad_point)
+
+    def _on_device(self, call: _Call, tx: Any, rx: Any, answers: Any) -> None:
         """On the caller's stream, with no copy of either end."""
         cupy, shape = self.cupy, answers.shape
         ends = [cupy.ascontiguousarray(cupy.asarray(points)) for points in (tx, rx)]
@@ -153,11 +226,10 @@ class CudaBackend:
             ends = [cupy.ascontiguousarray(cupy.broadcast_to(points, (*shape, 3))) for points in ends]
             axes = [(answers.size, (3, 3))]
         for first in range(0, answers.size, _LINKS_PER_LAUNCH):
-            count = min(answers.size - first, _LINKS_PER_LAUNCH)
-            self.tree.launch(name, count, 1, *ends, link_layout(axes, first, count), limit, answers, bad_point)
+            self._launch(call, ends, axes, first, min(answers.size - first, _LINKS_PER_LAUNCH), answers)
             cupy.cuda.get_current_stream().synchronize()
 
-    def _from_host(self, name: str, sheet: tuple[Any, ...], limit: Any, bad_point: Any) -> None:
+    def _from_host(self, call: _Call, sheet: tuple[Any, ...]) -> None:
         """Tile by tile. A point that many links share is uploaded once."""
         *ends, answers = sheet
         rows, columns = answers.shape
@@ -183,8 +255,7 @@ class CudaBackend:
                         ]
                         found = pipeline.empty(answers[tile].shape, answers.dtype)
                         strides = zip(*(_strides(part.shape, found.shape) for part in parts), strict=True)
-                        layout = link_layout(list(zip(found.shape, strides, strict=True)), 0, found.size)
-                        self.tree.launch(name, found.size, 1, *parts, layout, limit, found, bad_point)
+                        self._launch(call, parts, list(zip(found.shape, strides, strict=True)), 0, found.size, found)
                         pipeline.download(found, answers[tile])
 
 

@@ -1,25 +1,28 @@
 """Finding a GPU, and putting the kernels and a tree on it."""
 
 import logging
+import os
 from importlib import resources
 from typing import Any
 
 import numpy as np
 
 from raylos._checks import FloatArray, IntArray
+from raylos.errors import BackendError
 from raylos.scene import Scene
 from raylos.tracing.protocol import AbsentError
 from raylos.tracing.tree.construction import build_tree
 from raylos.tracing.tree.layout import CHILD, CORNER_A, CORNER_B, CORNER_C, LEAF_ROWS, NODE_ROWS, NORMAL
 
 SOURCES = ("tree.cu", "segment.cu", "fresnel.cu", "kernels.cu")
-KERNELS = ("plain_los", "fresnel_los", "least_detours", "plain_counts", "fresnel_counts", "z_order")
+KERNELS = ("plain_los", "fresnel_los", "least_detours", "plain_counts", "fresnel_counts", "z_order", "bound_runs")
 
 FEWEST_TO_SORT = 4  # transmitters
-AXES = 4
+AXES, RUN = 4, 1024
 SPACE = np.dtype([("origin", "f8", 3), ("reach", "f8"), ("margin", "f8"), ("tolerance", "f8")])
 LINKS = np.dtype(
-    [("size", "i8", AXES), ("start_stride", "i8", AXES), ("end_stride", "i8", AXES), ("first", "i8"), ("count", "i8")]
+    [(name, "i8", AXES) for name in ("size", "start_stride", "end_stride")]
+    + [(name, "i8") for name in ("first", "count", "parallel")]
 )
 
 _WIDTH = 4
@@ -36,8 +39,18 @@ class NoGpuError(AbsentError):
     level = logging.DEBUG
 
 
+class ForkedError(BackendError):
+    def __str__(self) -> str:
+        return "CUDA cannot be used after a fork, so this process traces on the CPU; start workers with 'spawn'"
+
+
+_started_in: list[int] = []  # the process that first found a device
+
+
 def find_device(number: int | None) -> tuple[Any, Any]:
     """CuPy, and the device with this number or else the current one."""
+    if _started_in and os.getpid() not in _started_in:
+        raise ForkedError
     try:
         import cupy
     except (ImportError, OSError) as error:
@@ -45,6 +58,8 @@ def find_device(number: int | None) -> tuple[Any, Any]:
     try:
         count = cupy.cuda.runtime.getDeviceCount()
     except RuntimeError as error:
+        if "cudaErrorInitializationError" in str(error):  # other code started it before the fork
+            raise ForkedError from None
         raise NoGpuError(
             f"CuPy finds no usable GPU ({error}). Install or update the NVIDIA driver, and check `nvidia-smi`"
         ) from None
@@ -52,6 +67,7 @@ def find_device(number: int | None) -> tuple[Any, Any]:
         raise NoGpuError(
             f"there is no CUDA device {number or 0}: CuPy finds {count}. Check `nvidia-smi` and CUDA_VISIBLE_DEVICES"
         )
+    _started_in[:] = [os.getpid()]
     return cupy, cupy.cuda.Device(number)
 
 
@@ -80,7 +96,7 @@ class DeviceTree:
     """A scene's tree on the current device, with kernels compiled for its depth."""
 
     def __init__(self, cupy: Any, scene: Scene, threads: int) -> None:
-        tree = build_tree(scene, threads, _WIDTH)
+        tree = build_tree(scene, threads, _WIDTH)[0]
         self.depth = tree.depth
         nodes = tree.nodes.reshape(-1, NODE_ROWS, _WIDTH)
         children = nodes.view(np.int32)[:, CHILD]
@@ -102,8 +118,8 @@ class DeviceTree:
         self._kernels[name]((-(-items // (_THREADS * each)), rows), (_THREADS,), (*self._arguments, *arguments))
 
 
-def link_layout(axes: list[tuple[int, tuple[int, ...]]], first: int, count: int) -> Any:
+def link_layout(axes: list[tuple[int, tuple[int, ...]]], first: int, count: int, parallel: bool) -> Any:
     """The kernels' ``Links``, from each axis's size and the two ends' strides in doubles."""
     padded = [(1, (0, 0))] * (AXES - len(axes)) + axes
     sizes, strides = zip(*padded, strict=True)
-    return np.array([(sizes, *zip(*strides, strict=True), first, count)], dtype=LINKS)
+    return np.array([(sizes, *zip(*strides, strict=True), first, count, parallel)], dtype=LINKS)

@@ -2,6 +2,7 @@
 
 constexpr int AXES = 4;
 constexpr int SHARED_COUNTS = 2048;
+constexpr int RUN = 1024;  // sorted receivers that share a box
 
 // The two structs that are passed by value; device.py has their dtypes.
 struct Space {
@@ -9,8 +10,9 @@ struct Space {
 };
 
 // Links first to first + count of an array of this size, with each end's strides in doubles.
+// If they are parallel, a start is given about its link's end.
 struct Links {
-    long long size[AXES], start_stride[AXES], end_stride[AXES], first, count;
+    long long size[AXES], start_stride[AXES], end_stride[AXES], first, count, parallel;
 };
 
 struct Point {
@@ -105,11 +107,12 @@ STEP void answer_links(const Node* nodes, const Triangle* triangles, const Space
             end += (rest - outer * links.size[axis]) * links.end_stride[axis];
             rest = outer;
         }
-        const Point a = local(load_point(starts + start), space), b = local(load_point(ends + end), space);
-        Answer answer = 0;
+        const Point far = load_point(starts + start), near = load_point(ends + end);
+        const Point a = local(links.parallel ? along(near, far, 1.0) : far, space), b = local(near, space);
+        Answer answer = Answer(-0.0);
         if (!is_finite(a) || !is_finite(b)) {
             *bad_point = 1;
-        } else if (passes(tree, space, a, b, links.start_stride[AXES - 1] == 0, stack, blocker)) {
+        } else if (passes(tree, space, a, b, !links.parallel && !links.start_stride[AXES - 1], stack, blocker)) {
             const float most = (float)limit;
             const float detour =
                 question == PLAIN ? most : detour_of(tree, a, b, most, question == FRESNEL, stack, narrower);
@@ -146,37 +149,59 @@ STEP int find_bin(const long long* squared_edges, int bins, double squared) {
     return low;
 }
 
-// Adds to counts[transmitter][bin][los]; blockIdx.y is the transmitter. Links in no bin are not traced.
+// The low x and y, and the high x and y, of each run of receivers.
+extern "C" __global__ void bound_runs(const Node*, const Triangle*, Space space, const double* rx, long long receivers,
+                                      double* boxes, int* bad_point) {
+    const Share share = block_share((receivers + RUN - 1) / RUN);
+    for (long long run = share.first; run < share.last; run += blockDim.x) {
+        Point low = load_point(rx + 3 * RUN * run), high = low;
+        for (long long i = RUN * run; i < RUN * (run + 1) && i < receivers; ++i) {
+            const Point p = load_point(rx + 3 * i);
+            if (!is_finite(local(p, space))) *bad_point = 1;
+            low = {fmin(low.x, p.x), fmin(low.y, p.y), 0.0};
+            high = {fmax(high.x, p.x), fmax(high.y, p.y), 0.0};
+        }
+        double* box = boxes + 4 * run;
+        box[0] = low.x, box[1] = low.y, box[2] = high.x, box[3] = high.y;
+    }
+}
+
+STEP double gap(double at, double low, double high) { return fmax(fmax(low - at, at - high), 0.0); }
+
+// Adds to counts[transmitter][bin][level]; blockIdx.y is the transmitter. A link's level is 0 if it is blocked, and
+// else 1 and the number of the rising detours that it passes. Links in no bin are not traced.
 template <bool fresnel>
 STEP void count_links(const Node* nodes, const Triangle* triangles, const Space& space, const double* tx,
-                      const double* rx, long long receivers, const long long* squared_edges, int bins, int in_3d,
-                      double limit, unsigned long long* counts, int* bad_point) {
+                      const double* rx, const double* boxes, long long receivers, const long long* squared_edges,
+                      int bins, int in_3d, const float* detours, int levels, unsigned long long* counts) {
     __shared__ unsigned int tally[SHARED_COUNTS];
-    const int shared = 2 * bins <= SHARED_COUNTS ? 2 * bins : 0;
+    const int shared = levels * bins <= SHARED_COUNTS ? levels * bins : 0;
     for (int i = threadIdx.x; i < shared; i += blockDim.x) tally[i] = 0;
     __syncthreads();
 
     const Tree tree = {nodes, triangles, (float)space.margin, (float)space.tolerance};
     const Point site = load_point(tx + 3 * (long long)blockIdx.y), a = local(site, space);
-    unsigned long long* row = counts + 2 * (long long)bins * blockIdx.y;
+    unsigned long long* row = counts + (long long)levels * bins * blockIdx.y;
     int stack[STACK_SIZE], blocker = CLEAR, narrower = CLEAR;
     const Share share = block_share(receivers);
     for (long long i = share.first; i < share.last; i += blockDim.x) {
+        const double* box = boxes + 4 * (i / RUN);
+        const Point away = {gap(site.x, __ldg(box), __ldg(box + 2)), gap(site.y, __ldg(box + 1), __ldg(box + 3)), 0.0};
+        if (__double_as_longlong(dot(away, away)) >= __ldg(squared_edges + bins)) continue;
         const Point point = load_point(rx + 3 * i), b = local(point, space);
         Point apart = point - site;
         if (!in_3d) apart.z = 0.0;
-        if (!is_finite(b)) {
-            *bad_point = 1;
-            continue;
-        }
-        const int bin = find_bin(squared_edges, bins, dot(apart, apart));
+        const int bin = is_finite(b) ? find_bin(squared_edges, bins, dot(apart, apart)) : -1;
         if (bin < 0) continue;
-        const bool los = passes(tree, space, a, b, true, stack, blocker) &&
-                         (!fresnel || detour_of(tree, a, b, (float)limit, true, stack, narrower) >= (float)limit);
+        int level = passes(tree, space, a, b, true, stack, blocker);
+        if (fresnel && level) {
+            const float detour = detour_of(tree, a, b, __ldg(detours + levels - 3), levels == 3, stack, narrower);
+            while (level < levels - 1 && detour >= __ldg(detours + level - 1)) ++level;
+        }
         if (shared) {
-            atomicAdd(tally + 2 * bin + los, 1u);
+            atomicAdd(tally + levels * bin + level, 1u);
         } else {
-            atomicAdd(row + 2 * bin + los, 1ull);
+            atomicAdd(row + levels * bin + level, 1ull);
         }
     }
 
@@ -188,11 +213,11 @@ STEP void count_links(const Node* nodes, const Triangle* triangles, const Space&
 
 #define COUNT_KERNEL(name, fresnel)                                                                             \
     extern "C" __global__ void name(const Node* nodes, const Triangle* triangles, Space space, const double* tx, \
-                                    const double* rx, long long receivers, const long long* squared_edges,      \
-                                    int bins, int in_3d, double limit, unsigned long long* counts,              \
-                                    int* bad_point) {                                                           \
-        count_links<fresnel>(nodes, triangles, space, tx, rx, receivers, squared_edges, bins, in_3d, limit,     \
-                             counts, bad_point);                                                                \
+                                    const double* rx, const double* boxes, long long receivers,                 \
+                                    const long long* squared_edges, int bins, int in_3d, const float* detours,  \
+                                    int levels, unsigned long long* counts) {                                   \
+        count_links<fresnel>(nodes, triangles, space, tx, rx, boxes, receivers, squared_edges, bins, in_3d,     \
+                             detours, levels, counts);                                                          \
     }
 
 COUNT_KERNEL(plain_counts, false)

@@ -34,7 +34,7 @@ def check_against_cpu(gpu: Backend, cpu: Backend, scene: Scene) -> None:
     points = rx[np.abs(cpu.detours(tx[0], rx, shape, 2 * limit) - limit) > 0.01 * limit]
     miscounted = any(
         (gpu.count(tx[[0] * copies], points, edges, True, d) != cpu.count(tx[:1], points, edges, True, d)).any()
-        for copies, d in ((1, limit), (FEWEST_TO_SORT, 0.0))
+        for copies, d in ((1, [limit]), (FEWEST_TO_SORT, []))
     )
     if wrong.any() or miscounted:
         what = f"on {wrong.sum()} of {len(tx)} probe links" if wrong.any() else "in counting the probe links"

@@ -2,25 +2,27 @@
 
 import ctypes
 import functools
+import threading
 import weakref
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from raylos._checks import MAX_COORDINATE, BoolArray, FloatArray
+from raylos._checks import FloatArray
 from raylos.errors import BackendError, warn
 from raylos.scene import Scene
 from raylos.tracing.cpu.backend import CpuBackend
 from raylos.tracing.cpu.machine.threads import run
 from raylos.tracing.embree.grown_triangles import grow_triangles
-from raylos.tracing.embree.packets import Engine
-from raylos.tracing.protocol import AbsentError, BadPointError
+from raylos.tracing.embree.packets import NO_ENGINE, PACKET, Engine, run_together
+from raylos.tracing.protocol import AbsentError
 from raylos.tracing.tree.layout import LEAF_ROWS, Float32Array, Tree
 
 _VERSION, _NATIVE_RAY16, _BACKFACE_CULLING = 0, 34, 65  # RTCDeviceProperty
 _TRIANGLES, _INDEX_BUFFER, _VERTEX_BUFFER = 0, 0, 1
 _ROBUST, _QUICK_BUILD = 1 << 2, 0  # RTCSceneFlags, RTCBuildQuality
+_FEWEST_LINKS = 4096
 _UINT3, _FLOAT3 = 0x5003, 0x9003
 
 _HANDLE, _INT, _SIZE = ctypes.c_void_p, ctypes.c_int, ctypes.c_size_t
@@ -77,7 +79,7 @@ def describe() -> str:
     try:
         library, device = _open_library()
     except _NoPacketsError as error:
-        return f"one ray at a time, since {error}"
+        return f"as numba, since {error}"
     version = library.rtcGetDeviceProperty(device, _VERSION)
     packets = "native" if library.rtcGetDeviceProperty(device, _NATIVE_RAY16) else "emulated"
     return f"Embree {version // 10000}.{version // 100 % 100}.{version % 100}, {packets} 16-ray packets"
@@ -87,8 +89,8 @@ def open_backend(scene: Scene, threads: int | None, device: int | None) -> CpuBa
     try:
         return EmbreeBackend(scene, threads)
     except _NoPacketsError as error:
-        warn(f"{error}. Tracing one ray at a time through embreex; backend='numba' is faster")
-        return EmbreexBackend(scene, threads)
+        warn(f"{error}. Tracing with the numba back end")
+        return CpuBackend(scene, threads)
 
 
 def _grown_corners(tree: Tree, threads: int) -> Float32Array:
@@ -101,11 +103,25 @@ def _grown_corners(tree: Tree, threads: int) -> Float32Array:
 
 
 class EmbreeBackend(CpuBackend):
+    """Embree's scene doubles the memory, so it is built only for a call that can repay it."""
+
     name = "embree"
 
     def __init__(self, scene: Scene, threads: int | None) -> None:
-        library, device = _open_library()
+        _open_library()
         super().__init__(scene, threads)
+        self._fewest, self._built, self._lock = max(len(scene.faces), _FEWEST_LINKS), NO_ENGINE, threading.Lock()
+
+    def _engine(self, starts: FloatArray, ends: FloatArray) -> Engine:
+        if ends.size < 3 * self._fewest or ends.shape[1] < PACKET or not run_together(starts, ends):
+            return NO_ENGINE
+        with self._lock:
+            if not self._built.scene:
+                self._built = self._build()
+        return self._built
+
+    def _build(self) -> Engine:
+        library, device = _open_library()
         corners = _grown_corners(self.tree, self.threads)
         indices = np.arange(len(corners) + 1, dtype=np.uint32)
         self._buffers = corners, indices  # Embree reads them in place
@@ -125,39 +141,4 @@ class EmbreeBackend(CpuBackend):
         library.rtcCommitScene(handle)
         if code := library.rtcGetDeviceError(device):
             raise BackendError(f"Embree could not build the scene (RTCError {code}); use backend='numba'")
-        self.engine = Engine(ctypes.cast(library.rtcIntersect16, _HANDLE).value or 0, handle)
-
-
-class EmbreexBackend(CpuBackend):
-    """embreex's own API passes the clear links; the tree settles the rest."""
-
-    name = "embree"
-    _BATCH = 1 << 16
-
-    def __init__(self, scene: Scene, threads: int | None) -> None:
-        from embreex import mesh_construction, rtcore_scene
-
-        super().__init__(scene, threads)
-        corners = _grown_corners(self.tree, self.threads).reshape(-1, 3, 3)
-        self._scene = rtcore_scene.EmbreeScene()
-        if len(corners):
-            mesh_construction.TriangleMesh(self._scene, corners)
-
-    def _trace(self, starts: FloatArray, ends: FloatArray, los: BoolArray, limit: float, detours: FloatArray) -> None:
-        if limit:
-            return super()._trace(starts, ends, los, limit, detours)
-        for row in range(len(los)):
-            for first in range(0, los.shape[1], self._BATCH):
-                part = (row, slice(first, first + self._BATCH))
-                a, b = starts[part] - self.tree.origin, ends[part] - self.tree.origin
-                extent = np.maximum(np.abs(a), np.abs(b)).max(axis=1)
-                if not (extent <= 2 * MAX_COORDINATE).all():
-                    raise BadPointError
-                lengths = np.ones(len(a), dtype=np.float32)
-                hits = self._scene.run(a.astype(np.float32), (b - a).astype(np.float32), lengths, "OCCLUDED")
-                unsure = (hits != -1) | (extent > 2 * self.tree.reach)
-                settled = np.zeros((1, unsure.sum()), dtype=bool)
-                if settled.size:
-                    super()._trace(starts[part][unsure][None], ends[part][unsure][None], settled, limit, detours)
-                los[part] = True
-                los[part][unsure] = settled[0]
+        return Engine(ctypes.cast(library.rtcIntersect16, _HANDLE).value or 0, handle)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from raylos._checks import FloatArray
 from raylos.tracing.cpu.machine.jit import step, subroutine
 from raylos.tracing.cpu.machine.memory import Pointer, as_int32, call_query, float32, on_stack
 from raylos.tracing.cpu.machine.simd import WIDTH, bits, splat, sqrt, store, where
@@ -37,6 +38,9 @@ class Engine(NamedTuple):
 
     intersect: int
     scene: int
+
+
+NO_ENGINE = Engine(0, 0)
 
 
 @step
@@ -82,7 +86,7 @@ def _fill_packet(tree: Tree, packet: Pointer, count: int, valid: Pointer) -> boo
 def trace_packet(tree: Tree, engine: Engine, packet: Pointer, count: int) -> bool:
     """Give the first ``count`` links to Embree if they run together; links that scatter gain nothing from a packet."""
     valid, arguments = on_stack(PACKET, np.int32), on_stack(_ARGUMENT_WORDS, np.int32)
-    if engine.scene == 0 or not _fill_packet(tree, packet, count, valid):
+    if not _fill_packet(tree, packet, count, valid):
         return False
     for word in range(_ARGUMENT_WORDS):
         arguments[word] = 0
@@ -99,3 +103,13 @@ def verdict(tree: Tree, packet: Pointer, slot: int) -> int:
         return PASSED
     crossed = crossed_triangles(tree, words[_PRIMITIVE + slot] // WIDTH, make_segment(*link_in(packet, slot)))
     return BLOCKED if crossed else UNSETTLED
+
+
+def run_together(starts: FloatArray, ends: FloatArray) -> bool:
+    """Whether most packets of a sheet of links would be coherent, judged by a sample."""
+    columns = np.linspace(0, ends.shape[1] - PACKET, 32).astype(int) + np.array([[0], [PACKET - 1]])
+    (a, b), (c, d) = starts[0, columns], ends[0, columns]
+    with np.errstate(all="ignore"):
+        one, other, apart = (np.square(part).sum(axis=1) for part in (c - a, d - b, a - b))
+        turned = np.square(np.cross(c - a, d - b)).sum(axis=1) > _MOST_TURN * one * other
+        return (turned | (apart > _MOST_APART * one)).mean() < 0.5

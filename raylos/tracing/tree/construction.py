@@ -31,6 +31,7 @@ from raylos.tracing.tree.layout import (
     SAH_DEPTH,
     STACK_SIZE,
     Float32Array,
+    Numbering,
     Tree,
 )
 from raylos.tracing.tree.splitting import divide
@@ -56,7 +57,7 @@ class Site(NamedTuple):
     counts: IntArray
 
 
-def build_tree(scene: Scene, threads: int, width: int = WIDTH) -> Tree:
+def build_tree(scene: Scene, threads: int, width: int = WIDTH) -> tuple[Tree, Numbering]:
     """The tree of a scene, with ``width`` children a node and as many triangles a leaf."""
     low, high = scene.bounds
     origin = tuple(((low + high) / 2).tolist())
@@ -81,7 +82,8 @@ def build_tree(scene: Scene, threads: int, width: int = WIDTH) -> Tree:
     leaves = aligned_empty(len(spans) * LEAF_ROWS * width)
     if len(spans):
         run(_fill_leaves, (1, len(spans)), threads, scene.vertices, scene.faces, origin, faces, spans, width, leaves)
-    return Tree(nodes, leaves, spans[:, 1] - spans[:, 0], origin, reach, margin, max(_END_TOLERANCE, margin), depth)
+    tree = Tree(nodes, leaves, spans[:, 1] - spans[:, 0], origin, reach, margin, max(_END_TOLERANCE, margin), depth)
+    return tree, Numbering(faces, spans)
 
 
 @step

@@ -36,6 +36,13 @@ class Tree(NamedTuple):
     depth: int
 
 
+class Numbering(NamedTuple):
+    """A leaf's triangles are the scene's faces ``order[first:end]``, where ``spans[leaf]`` is ``(first, end)``."""
+
+    order: NDArray[np.int32]
+    spans: NDArray[np.int32]
+
+
 @step
 def sector_of(x: float, y: float) -> int:
     return (x < 0) + 2 * (y < 0) + 4 * (abs(x) < abs(y))

@@ -41,6 +41,14 @@ class OutOfMemoryError(MemoryError):
     pass
 
 
+class CUDARuntimeError(RuntimeError):
+    pass
+
+
+class CUDADriverError(RuntimeError):
+    pass
+
+
 class Device:
     compute_capability = "86"
 
@@ -129,6 +137,7 @@ class ndarray:
 
     shape, dtype, size = (property(operator.attrgetter(f"_values.{name}")) for name in ("shape", "dtype", "size"))
     __gt__, __invert__, copy, all = map(_operation, (operator.gt, operator.invert, np.copy, np.all))
+    __abs__ = _operation(abs)
     __itruediv__, __ipow__, __imul__ = map(_in_place, (operator.itruediv, operator.ipow, operator.imul))
 
     def __len__(self):
@@ -339,8 +348,11 @@ cuda = types.SimpleNamespace(
     Stream=Stream,
     get_current_stream=get_current_stream,
     memory=types.SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
+    driver=types.SimpleNamespace(CUDADriverError=CUDADriverError),
     runtime=types.SimpleNamespace(
-        getDeviceCount=_device_count, getDeviceProperties=lambda device: {"name": b"Stand-in"}
+        CUDARuntimeError=CUDARuntimeError,
+        getDeviceCount=_device_count,
+        getDeviceProperties=lambda device: {"name": b"Stand-in"},
     ),
 )
 cupyx = types.SimpleNamespace(empty_pinned=_rubbish)

@@ -121,7 +121,7 @@ def test_the_stack_grows_with_the_tree(cupy, monkeypatch):
     scene = raylos.Scene(x.reshape(-1, 3), np.arange(x.size // 3).reshape(-1, 3))
 
     def comb(scene, threads, width):
-        tree = construction.build_tree(scene, threads, width)
+        tree = construction.build_tree(scene, threads, width)[0]
         corners, numbers = x - tree.origin, np.arange(len(x))
         nodes = np.zeros((levels, layout.NODE_ROWS, 4), np.float32)
         each = np.c_[corners.min(axis=1) - 1e-3, corners.max(axis=1) + 1e-3]
@@ -130,7 +130,9 @@ def test_the_stack_grows_with_the_tree(cupy, monkeypatch):
         nodes[-1, :6, 3] = [np.inf] * 3 + [-np.inf] * 3
         nodes.view(np.int32)[:, layout.CHILD] = np.c_[~numbers.reshape(-1, 3), np.arange(1, levels + 1)]
         leaves = np.c_[corners.reshape(-1, 9), np.tile((1, 0, 0), (len(x), 1))].repeat(4).astype(np.float32)
-        return tree._replace(nodes=nodes.ravel(), leaves=leaves, leaf_sizes=np.ones(len(x), np.int32), depth=levels)
+        return tree._replace(
+            nodes=nodes.ravel(), leaves=leaves, leaf_sizes=np.ones(len(x), np.int32), depth=levels
+        ), None
 
     monkeypatch.setattr(device, "build_tree", comb)
     tracer = Tracer(scene, "cuda")
@@ -146,7 +148,7 @@ def test_the_stack_grows_with_the_tree(cupy, monkeypatch):
     [
         ("low * high < 0.0f", "low * high > 0.0f"),
         ("4.0f * fmaxf", "2.0f * fmaxf"),
-        ("2 * bin + los, 1u)", "2 * bin, 1u)"),
+        ("bin + level, 1u)", "bin, 1u)"),
         ("Walk walk", "Wok walk"),
     ],
 )
@@ -158,8 +160,33 @@ def test_faulty_kernels_never_answer(machine, right, wrong):
         assert Tracer(town()).backend != "cuda"
 
 
-def test_auto_takes_a_gpu_that_passes(machine):
-    assert Tracer(town()).backend == "cuda"
+def test_auto_takes_a_gpu_that_passes_but_keeps_small_calls_on_the_cpu(machine):
+    tracer = Tracer(town())
+    machine.launches.clear()
+    tracer.los(TX[0], RX[:100])
+    assert tracer.backend == "cuda" and not machine.launches
+    tracer.los(TX[:, None], RX)
+    assert machine.launches
+
+
+def test_a_curve_uploads_each_receiver_once_and_culls_by_range(machine, cpu):
+    tracer, sites, edges = Tracer(town(), "cuda"), RX[:40] + (0, 0, 40), np.arange(0, 25, 5.0)
+    machine.uploads.clear()
+    found, expected = (raylos.los_curve(each, sites, RX, bins=edges) for each in (tracer, cpu))
+    assert np.array_equal([found.links, found.los], [expected.links, expected.los])
+    assert machine.uploads.count(RX.shape) == 1
+
+
+@pytest.mark.parametrize("kind", [standin.CUDADriverError, standin.CUDARuntimeError])
+def test_a_drivers_error_becomes_a_backend_error(machine, monkeypatch, kind):
+    def fail(*_):
+        raise kind("CUDA_ERROR_LAUNCH_FAILED")
+
+    tracer = Tracer(town(), "cuda")
+    monkeypatch.setattr(standin.Stream, "synchronize", fail)
+    for call in (tracer.los, lambda *ends: raylos.los_curve(tracer, *ends)):
+        with pytest.raises(BackendError, match="LAUNCH_FAILED"):
+            call(TX[0], RX)
 
 
 def test_after_a_fork_the_cpu_answers(machine, cpu, monkeypatch):
@@ -168,6 +195,9 @@ def test_after_a_fork_the_cpu_answers(machine, cpu, monkeypatch):
     monkeypatch.setattr("os.getpid", lambda: -1)
     with pytest.warns(raylos.RaylosWarning, match="after a fork"):
         assert np.array_equal(tracer.los(TX[0], RX), cpu.los(TX[0], RX))
+    for name in ("cuda", "auto"):
+        with pytest.warns(raylos.RaylosWarning, match="after a fork"):
+            assert np.array_equal(Tracer(town(), name).los(TX[0], RX), cpu.los(TX[0], RX))
     assert not machine.launches
 
 
@@ -212,6 +242,7 @@ def test_the_stand_in_offers_only_what_cupy_has():
         "cuda.get_current_stream",
         "cuda.Stream.synchronize",
         "cuda.memory.OutOfMemoryError",
+        "cuda.driver.CUDADriverError",
         "cuda.MemoryPool.free_bytes",
     ]
     assert all(operator.attrgetter(name)(real) is not None for name in names)

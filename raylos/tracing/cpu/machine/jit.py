@@ -58,26 +58,29 @@ class Kernel:
 
     Float64 arrays are taken read-only with any strides, and arrays named in ``outputs``
     writable with any strides, so that a new kind of view never costs a new compilation.
+    A last argument of None gives a second version, in which code under ``is not None`` is never compiled.
     """
 
     def __init__(self, function: Callable[..., Any], outputs: tuple[str, ...]) -> None:
         function.__qualname__ += "_" + _source_hash(function.__module__)
         self._is_output = [name in outputs for name in inspect.signature(function).parameters]
-        self._dispatcher = numba.njit(**_OPTIONS)(function)
-        self._ready = False
-        with contextlib.suppress(RuntimeError, OSError):  # no folder to write to: compile in every process
-            self._dispatcher._cache = _ForgivingCache(function)
+        self._function = function
+        self._versions: dict[bool, Any] = {}
 
     def prepare(self, *args: Any) -> Callable[..., Any]:
         """The machine code, compiled or loaded if this is the first call."""
-        if not self._ready:
+        version = args[-1] is None
+        if version not in self._versions:
             kinds = (_general(numba.typeof(arg), output) for arg, output in zip(args, self._is_output, strict=True))
             with global_compiler_lock:
-                if not self._ready:  # another thread may have held the lock for the same kernel
-                    self._dispatcher.compile(tuple(kinds))
-                    self._dispatcher.disable_compile()
-                    self._ready = True
-        return self._dispatcher
+                if version not in self._versions:  # another thread may have held the lock for the same kernel
+                    dispatcher = numba.njit(**_OPTIONS)(self._function)
+                    with contextlib.suppress(RuntimeError, OSError):  # no folder to write to: compile in every process
+                        dispatcher._cache = _ForgivingCache(self._function)
+                    dispatcher.compile(tuple(kinds))
+                    dispatcher.disable_compile()
+                    self._versions[version] = dispatcher
+        return self._versions[version]
 
     def __call__(self, *args: Any) -> Any:
         return self.prepare(*args)(*args)

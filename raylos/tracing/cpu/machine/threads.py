@@ -6,6 +6,7 @@ a shared counter until none is left. The caller only waits, so Ctrl-C reaches it
 
 import math
 import os
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
@@ -14,12 +15,13 @@ import numpy as np
 from raylos._checks import IntArray
 from raylos.tracing.cpu.machine.jit import Kernel, step
 from raylos.tracing.cpu.machine.memory import atomic_add, atomic_load
+from raylos.tracing.protocol import BadPointError
 
 # Places in the array of int64 that the threads of one call share.
-NEXT, TRACED, SPAN, GROUP, STOP, BAD_POINT, _CONTROL_SIZE = 0, 1, 8, 9, 10, 11, 16
+NEXT, TRACED, DONE, LISTED, SPAN, STOP, BAD_POINT, _CONTROL_SIZE = 0, 1, 2, 3, 8, 10, 11, 16
 
 _FEWEST_FOR_THREADS = 2048
-LONGEST_SPAN, LARGEST_GROUP = 1 << 16, 16
+_LONGEST_SPAN = 1 << 15
 
 _pool: ThreadPoolExecutor | None = None
 
@@ -37,36 +39,45 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _even_step(total: int, most: int) -> int:
-    return math.ceil(total / math.ceil(total / most))
-
-
 def run(
-    function: Kernel, shape: tuple[int, int], threads: int, *args: Any, grouped: bool = False
+    function: Kernel,
+    shape: tuple[int, int],
+    threads: int,
+    *args: Any,
+    span: int = 0,
+    work: int | None = None,
+    watch: Callable[[int], object] | None = None,
 ) -> tuple[IntArray, list[Any]]:
     """Call ``function(control, *args)`` on up to ``threads`` threads; return ``control`` and the results.
 
-    If ``grouped``, a claim covers ``control[GROUP]`` rows, which share the work on their common columns.
+    A claim is ``span`` columns of one row. ``work`` is the number of links, if the sheet is not of links; little work
+    is done at once by the caller. ``watch`` is told of each gain in ``control[DONE]``.
     """
     global _pool
-    rows, columns = shape
-    control = np.zeros(_CONTROL_SIZE, dtype=np.int64)
-    if rows * columns < _FEWEST_FOR_THREADS:
-        control[SPAN], control[GROUP] = columns, 1
-        return control, [function(control, *args)]
-    # Long spans make compact tiles; a few spans to a thread even out their work.
-    share = max(_FEWEST_FOR_THREADS // 2, -(-rows * columns // (4 * threads)))
-    control[SPAN] = span = _even_step(columns, min(share, LONGEST_SPAN))
-    control[GROUP] = _even_step(rows, min(share // span, LARGEST_GROUP)) if grouped else 1
-    compiled = function.prepare(control, *args)  # here, where Ctrl-C can reach a compilation
-    pool = _pool = _pool or ThreadPoolExecutor(max(usable_cores(), 32), thread_name_prefix="raylos")
-    try:
-        tasks = [pool.submit(compiled, control, *args) for _ in range(threads)]
-        while wait(tasks, timeout=0.1).not_done:
-            pass
-    finally:
-        control[STOP] = 1
-    return control, [task.result() for task in tasks]
+    (rows, columns), control, told = shape, np.zeros(_CONTROL_SIZE, dtype=np.int64), 0
+    if (rows * columns if work is None else work) < _FEWEST_FOR_THREADS:
+        control[SPAN] = span or columns
+        results = [function(control, *args)]
+    else:
+        # A few spans to a thread even out their work.
+        share = min(max(_FEWEST_FOR_THREADS // 2, rows * columns // (4 * threads)), _LONGEST_SPAN)
+        control[SPAN] = span or math.ceil(columns / math.ceil(columns / share))
+        compiled = function.prepare(control, *args)  # here, where Ctrl-C can reach a compilation
+        pool = _pool = _pool or ThreadPoolExecutor(max(usable_cores(), 32), thread_name_prefix="raylos")
+        try:
+            tasks = [pool.submit(compiled, control, *args) for _ in range(threads)]
+            while wait(tasks, timeout=0.1).not_done:
+                if watch and (gain := int(control[DONE]) - told):
+                    watch(gain)
+                    told += gain
+        finally:
+            control[STOP] = 1
+        results = [task.result() for task in tasks]
+    if control[BAD_POINT]:
+        raise BadPointError
+    if watch and control[DONE] > told:
+        watch(int(control[DONE]) - told)
+    return control, results
 
 
 @step
@@ -76,10 +87,9 @@ def stopped(control: IntArray) -> bool:
 
 @step
 def claim(control: IntArray, rows: int, columns: int) -> tuple[int, int, int]:
-    """The next row or group's first row, its first column and the one past its last; row -1 when none is left."""
+    """The next row, its first column and the one past its last; row -1 when none is left."""
     span = control[SPAN]
-    group, part = divmod(atomic_add(control, NEXT, 1), (columns + span - 1) // span)
-    row = group * control[GROUP]
+    row, part = divmod(atomic_add(control, NEXT, 1), (columns + span - 1) // span)
     if row >= rows or stopped(control):
         return -1, 0, 0
     return row, part * span, min(columns, (part + 1) * span)
@@ -90,10 +100,3 @@ def refuse(control: IntArray) -> None:
     """Stop every thread because a point is not finite."""
     control[BAD_POINT] = 1
     atomic_add(control, STOP, 1)
-
-
-@step
-def place_of(span: tuple[int, int, int], link: float) -> tuple[Any, Any]:
-    """The row and column of a claim's link, whose number is its row in the group × ``LONGEST_SPAN`` + its column."""
-    row, column = divmod(np.int64(link), LONGEST_SPAN)
-    return span[0] + row, span[1] + column

@@ -10,11 +10,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from raylos.tracing.cpu.machine.jit import step, subroutine
-from raylos.tracing.cpu.machine.memory import as_int32, float32, on_stack
-from raylos.tracing.cpu.machine.simd import ALL_LANES, Lanes, bits, fma, greater, least, lesser, splat, sqrt, where
+from raylos.tracing.cpu.machine.memory import as_int32, float32, lowest_bit, on_stack
+from raylos.tracing.cpu.machine.simd import (
+    ALL_LANES,
+    WIDTH,
+    Lanes,
+    bits,
+    fma,
+    greater,
+    least,
+    lesser,
+    splat,
+    sqrt,
+    where,
+)
 from raylos.tracing.cpu.rules.boxes import line_slabs, push_children, slab_test
-from raylos.tracing.cpu.rules.plain import starts_lower, to_float32
-from raylos.tracing.cpu.rules.vectors import Vector, along, cross, dot, leaf_triangles, minus
+from raylos.tracing.cpu.rules.plain import CLEAR, starts_lower, to_float32
+from raylos.tracing.cpu.rules.vectors import Vector, along, cross, dot, either, leaf_triangles, minus
 from raylos.tracing.tree.layout import STACK_SIZE, Tree, sector_of
 
 SHORTEST = 1e-9  # a shorter link has no zone
@@ -38,11 +50,12 @@ class Frame(NamedTuple):
 @step
 def link_frame(one: Vector, other: Vector) -> tuple[Frame, float]:
     """And the link's length. It starts at its lower end, so that both directions round alike."""
-    a, b = (one, other) if starts_lower(one, other) else (other, one)
+    lower = starts_lower(one, other)
+    a, b = either(lower, one, other), either(lower, other, one)
     length = np.sqrt(dot(minus(b, a), minus(b, a)))
     x = along((0.0, 0.0, 0.0), minus(b, a), 1 / length)
     flat = np.sqrt(x[0] * x[0] + x[1] * x[1])
-    y = (-x[1] / flat, x[0] / flat, 0.0) if flat > 1e-9 else (0.0, 1.0, 0.0)
+    y = either(flat > 1e-9, (-x[1] / flat, x[0] / flat, 0.0), (0.0, 1.0, 0.0))
     back = min(max(-dot(a, x), 0.0), length)
     frame = Frame(
         to_float32(along(a, x, back)),
@@ -152,15 +165,17 @@ def zone_radius(tree: Tree, length: float, detour: float) -> float:
 
 
 @subroutine
-def least_detour(tree: Tree, a: Vector, b: Vector, limit: float, first_only: bool, hint: int) -> tuple[float, int]:
+def least_detour(tree: Tree, a: Vector, b: Vector, limit: float, floor: float, hint: int) -> tuple[float, int]:
     """The least detour, capped at ``limit``, and the leaf that gave it.
 
-    With ``first_only`` it returns any detour under the limit. ``hint`` is a leaf to try
+    It returns at once with any detour under ``floor``. ``hint`` is a leaf to try
     first, or -1: what narrowed the last link's zone usually narrows this one's.
     """
     (frame, length), best = link_frame(a, b), float32(limit)
     if length < SHORTEST:
         return best, hint
+    # Within the scene, a satellite's zone is no wider than that of a link this long.
+    length = min(length, 4 * (min(frame.back, frame.ahead) + 2 * tree.reach) + 2 * limit)
     radius = zone_radius(tree, length, best)
     slabs, sector = line_slabs(frame.anchor, frame.x, radius), sector_of(frame.x[0], frame.x[1])
     stack = on_stack(STACK_SIZE, np.float32)
@@ -176,8 +191,24 @@ def least_detour(tree: Tree, a: Vector, b: Vector, limit: float, first_only: boo
         detour = least(detours(tree, leaf_triangles(tree, ~node), frame, splat(best), splat(radius)))
         if detour < best:
             best, hint = detour, ~node
-            if first_only:
+            if best < floor:
                 break
             radius = zone_radius(tree, length, best)
             slabs = line_slabs(frame.anchor, frame.x, radius)
     return best, hint
+
+
+@subroutine
+def leaf_detours(tree: Tree, leaf: int, a: Vector, b: Vector, limit: float) -> Lanes:
+    frame, length = link_frame(a, b)
+    return detours(tree, leaf_triangles(tree, leaf), frame, splat(limit), splat(zone_radius(tree, length, limit)))
+
+
+@subroutine
+def tightest_triangle(tree: Tree, a: Vector, b: Vector, limit: float) -> int:
+    """The triangle of least detour, or ``CLEAR`` if none is under ``limit``."""
+    leaf = least_detour(tree, a, b, float32(limit), float32(0), np.int64(-1))[1]
+    if leaf < 0:
+        return CLEAR
+    found = leaf_detours(tree, leaf, a, b, limit)
+    return leaf * WIDTH + lowest_bit(bits(found <= least(found)))

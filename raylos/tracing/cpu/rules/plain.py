@@ -44,7 +44,8 @@ def largest_part(p: Vector) -> float:
 
 @step
 def starts_lower(a: Vector, b: Vector) -> bool:
-    return a[2] < b[2] or (a[2] == b[2] and (a[1] < b[1] or (a[1] == b[1] and a[0] <= b[0])))
+    """For points or lanes of them."""
+    return (a[2] < b[2]) | (a[2] <= b[2]) & ((a[1] < b[1]) | (a[1] <= b[1]) & (a[0] <= b[0]))
 
 
 @subroutine

@@ -36,6 +36,12 @@ def absolute(a: Vector) -> Vector:
 
 
 @step
+def either(first: bool, a: Vector, b: Vector) -> Vector:
+    """Part by part, so that a loop around it can be vectorised."""
+    return a[0] if first else b[0], a[1] if first else b[1], a[2] if first else b[2]
+
+
+@step
 def point_at(memory: Any, at: int, gap: int = 1) -> Vector:
     return memory[at], memory[at + gap], memory[at + 2 * gap]
 

@@ -1,56 +1,57 @@
-"""A tile of neighbouring receivers, and the shaft from their transmitter to the box around them.
+"""What a block's links have in common, and the shaft that holds them all.
 
-One walk of the tree, with the shaft in place of a ray, finds every leaf that any of the tile's links can meet.
+One walk of the tree, with the shaft in place of a ray, finds every leaf that any of the links can meet.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from raylos.tracing.cpu.machine.jit import step
-from raylos.tracing.cpu.machine.memory import Pointer, as_int32, float32
-from raylos.tracing.cpu.machine.simd import WIDTH, Lanes, fma, greater, least, lesser, load, splat, where
+from raylos.tracing.cpu.machine.jit import step, subroutine
+from raylos.tracing.cpu.machine.memory import Pointer, float32
+from raylos.tracing.cpu.machine.simd import WIDTH, Lanes, fma, greater, lesser, load
 from raylos.tracing.cpu.rules.boxes import push_children
-from raylos.tracing.cpu.rules.vectors import Vector, absolute, along, minus, points_at
+from raylos.tracing.cpu.rules.plain import largest_part, to_float32
+from raylos.tracing.cpu.rules.vectors import Vector, absolute, along, dot, minus
+from raylos.tracing.cpu.tiles.sorting import Block
 from raylos.tracing.tree.layout import HIGH, LOW, NODE_ROWS, Tree, sector_of
 
-# A tile is rows of float32: each receiver as seen from the transmitter, its link's number, and a test's value.
-TILE = 256
-ROW = TILE + 2 * WIDTH
-X, Y, Z, LINK, VALUE, TILE_FLOATS = (ROW * row for row in range(6))
+DOUBT_MARGINS = 4
 
-HINTS = 6  # the leaves that stopped the last tile's links are tried first; their count comes after them
-HINT_INTS = HINTS + 1
+
+class Source(NamedTuple):
+    """The other end of a block's links, in float32. The link of a receiver x runs along ``seen - pull × x``.
+
+    For a transmitter ``pull`` is 1. For parallel links, a fan from a point at infinity, it is 0.
+    """
+
+    point: Vector  # the transmitter about the tree's origin, or the parallel links' common vector
+    seen: Vector  # the same about the block's centre
+    pull: float
+    centre: Vector
+    near: bool  # a transmitter in or beside the scene
+    usable: bool  # whether float32 can hold these links' shadows
+    longest: float  # no link is longer
+    doubt: float  # how far rounding may move a receiver against a triangle
 
 
 class Shaft(NamedTuple):
-    """All points ``tx + t d`` with t from 0 to 1 and d within ``half`` of ``middle``."""
-
-    middle: Vector
-    half: Vector
-    longest: float  # no link is longer
+    sides: Any
     sector: int
 
 
-@step
-def open_shaft(tile: Pointer, count: int) -> Shaft:
-    """Around the receivers whose ``VALUE`` is not negative. Those of the spare lanes must be."""
-    low = high = (splat(np.inf), splat(np.inf), splat(np.inf))  # the high corner is negated
-    for at in range(0, count, WIDTH):
-        live, (x, y, z) = load(tile, VALUE + at) >= 0, points_at(tile, at, ROW)
-        low = _lower(live, x, low[0]), _lower(live, y, low[1]), _lower(live, z, low[2])
-        high = _lower(live, -x, high[0]), _lower(live, -y, high[1]), _lower(live, -z, high[2])
-    first, last = (least(low[0]), least(low[1]), least(low[2])), (-least(high[0]), -least(high[1]), -least(high[2]))
-    middle = along(first, minus(last, first), float32(0.5))
-    # A few float32 steps more, since the middle is rounded.
-    half = along(minus(last, middle), along(absolute(first), absolute(last), float32(1)), float32(2e-7))
-    x, y, z = along(absolute(middle), half, float32(1))
-    return Shaft(middle, half, np.sqrt(x * x + y * y + z * z), sector_of(middle[0], middle[1]))
-
-
-@step
-def _lower(live: Lanes, a: Lanes, b: Lanes) -> Lanes:
-    return where(live, lesser(a, b), b)
+@subroutine
+def source_of(tree: Tree, point: Vector, parallel: bool, block: Block) -> Source:
+    """``point`` is float64."""
+    pull, (_, centre, low, high) = 1.0 - parallel, block
+    seen = to_float32(along(point, centre, -pull))
+    extent = max(-low[0], high[0]), max(-low[1], high[1]), max(-low[2], high[2])
+    radius, reach = np.sqrt(dot(extent, extent)), largest_part(along(absolute(centre), extent, float32(1)))
+    longest = np.sqrt(dot(seen, seen)) + radius * pull + 1e-12
+    near = not parallel and largest_part(point) <= 2 * tree.reach
+    doubt = DOUBT_MARGINS * tree.margin + 4e-7 * (longest if near else 2 * reach + radius)
+    usable = near or reach <= 2 * tree.reach
+    return Source(to_float32(point), seen, float32(pull), centre, near, usable, float32(longest), float32(doubt))
 
 
 @step
@@ -62,17 +63,34 @@ def _side(reach: float, start: float) -> tuple[float, float, float]:
 
 
 @step
-def _sides(start: float, middle: float, half: float, growth: float) -> Any:
-    inverse, enter, leave = _side(half - middle, growth - start)  # the high side, in a mirror
-    return _side(middle + half, start + growth), (-inverse, enter, leave)
+def _sides(low: float, high: float, low_way: float, high_way: float, growth: float) -> Any:
+    inverse, enter, leave = _side(-low_way, growth - low)  # the high side, in a mirror
+    return _side(high_way, high + growth), (-inverse, enter, leave)
 
 
 @step
-def shaft_sides(shaft: Shaft, tx: Vector, growth: float) -> Any:
-    """What ``descend`` needs, for boxes grown by ``growth`` on every side."""
-    middle, half = shaft.middle, shaft.half
-    x, y = _sides(tx[0], middle[0], half[0], growth), _sides(tx[1], middle[1], half[1], growth)
-    return x, y, _sides(tx[2], middle[2], half[2], growth)
+def shaft_from(low: Vector, high: Vector, low_way: Vector, high_way: Vector, growth: float) -> Shaft:
+    """A box whose corners move along their ways. It meets boxes that are grown by ``growth`` on every side."""
+    x, y = (
+        _sides(low[0], high[0], low_way[0], high_way[0], growth),
+        _sides(low[1], high[1], low_way[1], high_way[1], growth),
+    )
+    sector = sector_of(low_way[0] + high_way[0], low_way[1] + high_way[1])
+    return Shaft((x, y, _sides(low[2], high[2], low_way[2], high_way[2], growth)), sector)
+
+
+@subroutine
+def open_shaft(tree: Tree, source: Source, low: Vector, high: Vector, growth: float) -> Shaft:
+    """To receivers in a box about the block's centre. It starts at the end whose blockers hide the most."""
+    first, last = source.point, source.point
+    low_way, high_way = minus(low, source.seen), minus(high, source.seen)
+    if not source.near:
+        beyond = max(largest_part(source.point) - 2 * tree.reach * source.pull, 1e-9)
+        share = float32(min(4 * tree.reach / beyond, 1.0))  # of each link, after which it has left the scene
+        ahead = along((float32(0), float32(0), float32(0)), source.seen, share)
+        first, last = along(source.centre, low, float32(1)), along(source.centre, high, float32(1))
+        low_way, high_way = along(ahead, low, -share * source.pull), along(ahead, high, -share * source.pull)
+    return shaft_from(first, last, low_way, high_way, source.doubt + growth)
 
 
 @step
@@ -84,25 +102,8 @@ def _narrow(tree: Tree, at: int, sides: Any) -> tuple[Lanes, Lanes]:
 
 
 @step
-def descend(tree: Tree, node: int, shaft: Shaft, sides: Any, stack: Pointer, waiting: int) -> int:
-    at = node * NODE_ROWS * WIDTH
+def descend(tree: Tree, node: int, shaft: Shaft, stack: Pointer, waiting: int) -> int:
+    at, sides = node * NODE_ROWS * WIDTH, shaft.sides
     x, y, z = _narrow(tree, at, sides[0]), _narrow(tree, at + WIDTH, sides[1]), _narrow(tree, at + 2 * WIDTH, sides[2])
     overlaps = lesser(x[1], lesser(y[1], z[1])) - greater(x[0], greater(y[0], z[0]))
     return push_children(tree, node, overlaps, shaft.sector, stack, waiting)
-
-
-@step
-def begin_walk(stack: Pointer, hints: Pointer) -> int:
-    """Stack the root, and above it the hints, which are then forgotten. Return how many wait."""
-    count, items = hints[HINTS], as_int32(stack)
-    items[0], hints[HINTS] = 0, 0
-    for i in range(count):
-        items[count - i] = hints[i]
-    return count + 1
-
-
-@step
-def add_hint(hints: Pointer, item: int) -> None:
-    if hints[HINTS] < HINTS:
-        hints[hints[HINTS]] = item
-        hints[HINTS] += 1

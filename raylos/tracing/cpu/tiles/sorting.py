@@ -1,130 +1,214 @@
-"""Sorting receivers into tiles, in one pass: each falls in a bucket, which is traced when full."""
+"""Gathering a cell's receivers into a block of up to 64 tiles of neighbours, each with its box."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from raylos._checks import MAX_COORDINATE, FloatArray
+from raylos._checks import FloatArray
 from raylos.tracing.cpu.machine.jit import step, subroutine
-from raylos.tracing.cpu.machine.memory import Pointer, address_of, float32
-from raylos.tracing.cpu.machine.simd import WIDTH, bits, load, splat, store
-from raylos.tracing.cpu.rules.vectors import Vector
-from raylos.tracing.cpu.tiles.shadows import pad
-from raylos.tracing.cpu.tiles.shafts import LINK, TILE, VALUE, X, Y, Z
+from raylos.tracing.cpu.machine.memory import Pointer, as_int32, float32, lowest_bit, moved, on_stack
+from raylos.tracing.cpu.machine.simd import ALL_LANES, WIDTH, Lanes, least, lesser, load, splat, store, where
+from raylos.tracing.cpu.rules.plain import to_float32
+from raylos.tracing.cpu.rules.vectors import Vector, along, minus, point_at, points_at, put_point
+from raylos.tracing.cpu.tiles.index import (
+    BATCH,
+    BATCH_FLOATS,
+    BATCH_ROW,
+    CELL,
+    MOST_TILES,
+    NUMBER,
+    Index,
+    find_cells,
+    load_points,
+    run_ends,
+)
 
-LARGEST = 4 * MAX_COORDINATE
-BLOCK = 64  # the bits of an integer
-_X, _Y, _Z, _COLUMN, _BUCKET, BLOCK_FLOATS = ((BLOCK + 2 * WIDTH) * row for row in range(6))
+# A tile is rows of four-byte words: each receiver about its block's centre, its number, and a test's value.
+TILE = 256
+ROW = TILE + 2 * WIDTH
+X, Y, Z, LINK, VALUE, TILE_FLOATS = (ROW * row for row in range(6))
+NOWHERE = float32(1e18)  # the x of the spare lanes
 
-MOST_BUCKETS = 1024
-BUCKET_FLOATS = VALUE + 16  # a tile's first four rows; and a cache line more, to spread them over the cache
-_USUAL_LOAD = 0.5 * TILE
-_SAMPLE = 61
+# The boxes of a block's tiles are rows too. PLACE is where a tile starts; the last three serve a walk.
+BOX_ROW = MOST_TILES + 2 * WIDTH
+MIDDLE, HALF, PLACE, COUNT, WAITING, NEAREST, FARTHEST, BOX_FLOATS = (BOX_ROW * r for r in (0, 3, 6, 7, 8, 9, 10, 11))
+
+# A block's memory: its tiles, room for a changed copy of each, their boxes, and the state of the gathering.
+COPIES = MOST_TILES * TILE_FLOATS
+BOXES = 2 * COPIES
+_BATCH = BOXES + BOX_FLOATS
+BLOCK_FLOATS = _BATCH + BATCH_FLOATS
+_CHUNK, _RUN, _ENDS, _START, CURSOR_INTS = range(5)
+_EACH_VECTOR = np.uint64(0x8080808080808080).astype(np.int64)  # a run is stored as one vector
 
 
-class Cells(NamedTuple):
-    """A grid of buckets; receivers beyond it fall in its outer ones."""
+class Block(NamedTuple):
+    """``centre`` is about the tree's origin, and the box from ``low`` to ``high`` about the centre."""
 
+    tiles: int
+    centre: Vector
     low: Vector
-    scale: Vector
-    counts: Vector
+    high: Vector
+
+
+@step
+def present(at: int, count: int) -> int:
+    """A bit for each lane of the vector that starts at ``at`` in a row of ``count``."""
+    return ALL_LANES >> max(at + WIDTH - count, 0)
+
+
+@step
+def empty_box() -> Any:
+    """Lanes of the low corner, and of the high corner negated."""
+    nothing = splat(np.inf), splat(np.inf), splat(np.inf)
+    return nothing, nothing
+
+
+@step
+def _lower(live: Lanes, a: Vector, b: Vector) -> Vector:
+    return (
+        lesser(where(live, a[0], np.inf), b[0]),
+        lesser(where(live, a[1], np.inf), b[1]),
+        lesser(where(live, a[2], np.inf), b[2]),
+    )
+
+
+@step
+def grown_box(box: Any, live: Lanes, low: Vector, high: Vector) -> Any:
+    return _lower(live, low, box[0]), _lower(live, (-high[0], -high[1], -high[2]), box[1])
+
+
+@step
+def box_corners(box: Any) -> tuple[Vector, Vector]:
+    low, high = box
+    return (least(low[0]), least(low[1]), least(low[2])), (-least(high[0]), -least(high[1]), -least(high[2]))
+
+
+@step
+def put_box(boxes: Pointer, slot: int, low: Vector, high: Vector) -> None:
+    middle = along(low, minus(high, low), float32(0.5))
+    put_point(boxes, MIDDLE + slot, BOX_ROW, middle)
+    put_point(boxes, HALF + slot, BOX_ROW, minus(high, middle))
+
+
+@step
+def box_of(boxes: Pointer, slot: int) -> tuple[Vector, Vector]:
+    middle, half = point_at(boxes, MIDDLE + slot, BOX_ROW), point_at(boxes, HALF + slot, BOX_ROW)
+    return minus(middle, half), along(middle, half, float32(1))
 
 
 @subroutine
-def choose_cells(ends: FloatArray, span: Vector, origin: Vector) -> Cells:
-    """Cubes that would hold a usual load each if the receivers filled their box evenly."""
-    row, first, last = span
-    low, high = (np.inf, np.inf, np.inf), (-np.inf, -np.inf, -np.inf)
-    for i in range(_SAMPLE):
-        column = first + int((last - first - 1) * (1.0 if i == 1 else i * 0.6180339887 % 1))
-        x, y, z = ends[row, column, 0] - origin[0], ends[row, column, 1] - origin[1], ends[row, column, 2] - origin[2]
-        if abs(x) + abs(y) + abs(z) < LARGEST:
-            low, high = (
-                (min(low[0], x), min(low[1], y), min(low[2], z)),
-                (max(high[0], x), max(high[1], y), max(high[2], z)),
-            )
-    sizes = max(high[0] - low[0], 1e-9), max(high[1] - low[1], 1e-9), max(high[2] - low[2], 1e-9)
-    wanted, side = min((last - first) / _USUAL_LOAD, MOST_BUCKETS), max(sizes[0], max(sizes[1], sizes[2]))
-    counts = 1, 1, 1
+def box_around(boxes: Pointer, tiles: int) -> tuple[Vector, Vector]:
+    box = empty_box()
+    store(boxes, COUNT + tiles, splat(0))
+    for at in range(0, tiles, WIDTH):
+        middle, half = points_at(boxes, MIDDLE + at, BOX_ROW), points_at(boxes, HALF + at, BOX_ROW)
+        box = grown_box(box, load(boxes, COUNT + at) > 0, minus(middle, half), along(middle, half, float32(1)))
+    return box_corners(box)
+
+
+@step
+def tile_in(memory: Pointer, boxes: Pointer, slot: int) -> tuple[Pointer, int]:
+    """A tile, and how many receivers it holds."""
+    return moved(memory, np.int64(boxes[PLACE + slot])), np.int64(boxes[COUNT + slot])
+
+
+@step
+def own_copy(memory: Pointer, boxes: Pointer, slot: int) -> Pointer:
+    """Where a tile may be changed, since other transmitters share the original. A copy's ``VALUE`` is in use."""
+    if boxes[PLACE + slot] < COPIES:
+        boxes[PLACE + slot] += float32(COPIES)
+    return tile_in(memory, boxes, slot)[0]
+
+
+@step
+def remove_link(tile: Pointer, i: int, count: int) -> int:
+    """Move a copy's last link into place ``i``, and return how many are left."""
+    words = as_int32(tile)
+    for row in range(0, TILE_FLOATS, ROW):
+        words[row + i] = words[row + count - 1]
+    tile[X + count - 1] = NOWHERE
+    return count - 1
+
+
+@step
+def begin_cell(cursor: Pointer) -> None:
+    cursor[_CHUNK] = cursor[_RUN] = cursor[_ENDS] = 0
+
+
+@step
+def _fill_batch(index: Index, points: FloatArray, cell: int, about: Vector, cursor: Pointer, batch: Pointer) -> int:
+    count, chunk, taken, numbers = np.int64(0), cursor[_CHUNK], cursor[_RUN], as_int32(batch)
+    while chunk < len(index.firsts):
+        base = chunk * index.chunk
+        for at in range(base + index.firsts[chunk, cell] + taken, base + index.firsts[chunk, cell + 1]):
+            first, length = base + index.runs[at] // BATCH, (index.runs[at] & (BATCH - 1)) + 1
+            if count + length > BATCH:
+                cursor[_CHUNK], cursor[_RUN] = chunk, taken
+                return count
+            if length == 1:
+                point = points[first, 0], points[first, 1], points[first, 2]
+                put_point(batch, count, BATCH_ROW, minus(point, about))
+                numbers[NUMBER + count] = first
+            else:
+                load_points(points, first, length, about, batch, count)
+                for i in range(length):
+                    numbers[NUMBER + count + i] = first + i
+            count, taken = count + length, taken + 1
+        chunk, taken = chunk + 1, 0
+    cursor[_CHUNK] = chunk
+    return count
+
+
+@step
+def _close_tiles(memory: Pointer, loads: Pointer, tiles: int) -> None:
+    boxes = moved(memory, BOXES)
+    for slot in range(tiles):
+        tile = moved(memory, slot * TILE_FLOATS)
+        store(tile, X + loads[slot], splat(NOWHERE))
+        store(tile, Y + loads[slot], splat(0))
+        store(tile, Z + loads[slot], splat(0))
+        boxes[PLACE + slot], boxes[COUNT + slot] = slot * TILE_FLOATS, loads[slot]
+    for slot in range(tiles):
+        tile, box = moved(memory, slot * TILE_FLOATS), empty_box()
+        for at in range(0, loads[slot], WIDTH):
+            p = points_at(tile, at, ROW)
+            box = grown_box(box, p[0] < NOWHERE, p, p)
+        put_box(boxes, slot, *box_corners(box))
+
+
+@subroutine
+def next_block(index: Index, points: FloatArray, origin: Vector, cell: int, cursor: Pointer, memory: Pointer) -> Block:
+    """The cell's next receivers, after ``begin_cell``. It has no tiles when none is left."""
+    (low, size, counts), split, batch = index.cells, index.tiles, moved(memory, _BATCH)
+    place = cell % counts[0] + 0.5, cell // counts[0] % counts[1] + 0.5, cell // (counts[0] * counts[1]) + 0.5
+    centre = to_float32(minus(along(low, (size[0] * place[0], size[1] * place[1], size[2] * place[2]), 1.0), origin))
+    about, sides = along(origin, centre, 1.0), (size[0] / split[0], size[1] / split[1], size[2] / split[2])
+    slots, loads, tiles = on_stack(MOST_TILES, np.int32), on_stack(MOST_TILES, np.int32), np.int64(0)
+    for i in range(MOST_TILES):
+        slots[i], loads[i] = -1, 0
+    ends, start = cursor[_ENDS], cursor[_START]
     while True:
-        side /= 1.05
-        more = int(sizes[0] / side + 0.5), int(sizes[1] / side + 0.5), int(sizes[2] / side + 0.5)
-        more = max(more[0], 1), max(more[1], 1), max(more[2], 1)
-        if more[0] * more[1] * more[2] > wanted:
-            break
-        counts = more
-    scale = float32(counts[0] / sizes[0]), float32(counts[1] / sizes[1]), float32(counts[2] / sizes[2])
-    return Cells((float32(low[0]), float32(low[1]), float32(low[2])), scale, counts)
-
-
-@step
-def _cell(cells: Cells, axis: int, value: float) -> Any:
-    place = (value - cells.low[axis]) * cells.scale[axis]
-    place = place if place > 0 else float32(0)
-    last = float32(cells.counts[axis] - 1)
-    return np.trunc(place if place < last else last)
-
-
-@step
-def load_block(
-    ends: FloatArray, row: int, first: int, count: int, offset: int, origin: Vector, cells: Cells, block: Pointer
-) -> bool:
-    """Each receiver about the tree's origin, and its bucket. False if one is not finite."""
-    line = ends[row, first : first + count]
-    if line.strides[0] == 24 and line.strides[1] == 8:  # known strides let the compiler vectorise
-        packed = address_of(line)
-        for i in range(count):
-            block[_X + i], block[_Y + i] = packed[3 * i] - origin[0], packed[3 * i + 1] - origin[1]
-            block[_Z + i] = packed[3 * i + 2] - origin[2]
-    else:
-        for i in range(count):
-            block[_X + i], block[_Y + i], block[_Z + i] = (
-                line[i, 0] - origin[0],
-                line[i, 1] - origin[1],
-                line[i, 2] - origin[2],
-            )
-    finite = True
-    for i in range(count):
-        x, y, z = block[_X + i], block[_Y + i], block[_Z + i]
-        finite &= abs(x) + abs(y) + abs(z) < float32(LARGEST)
-        layer = _cell(cells, 2, z) * float32(cells.counts[1]) + _cell(cells, 1, y)
-        block[_BUCKET + i] = layer * float32(cells.counts[0]) + _cell(cells, 0, x)
-        block[_COLUMN + i] = np.int32(offset + i)
-    return finite
-
-
-@step
-def runs_in(block: Pointer, count: int) -> int:
-    """A bit for each receiver that ends a run of up to eight with one bucket."""
-    ends = 0
-    for at in range(0, BLOCK, WIDTH):
-        this, following = load(block, _BUCKET + at), load(block, _BUCKET + at + 1)
-        ends |= (bits((this < following) | (this > following)) | 1 << (WIDTH - 1)) << at
-    last = 1 << (count - 1)
-    return ends & (last - 1) | last
-
-
-@step
-def drop(block: Pointer, start: int, end: int, buckets: Pointer, loads: Pointer) -> int:
-    """Add a run of receivers to its bucket. Return that bucket if it is now full, else -1."""
-    bucket: Any = np.int32(block[_BUCKET + start])
-    at = bucket * BUCKET_FLOATS + loads[bucket]
-    store(buckets, at + X, load(block, _X + start))
-    store(buckets, at + Y, load(block, _Y + start))
-    store(buckets, at + Z, load(block, _Z + start))
-    store(buckets, at + LINK, load(block, _COLUMN + start))
-    loads[bucket] += end - start
-    return bucket if loads[bucket] > TILE - WIDTH else -1
-
-
-@step
-def fill_tile(tile: Pointer, buckets: Pointer, bucket: int, count: int, tx: Vector, first_link: int) -> None:
-    """A bucket's receivers as one transmitter sees them, with ``first_link`` added to their columns."""
-    for i in range(0, count, WIDTH):
-        at = bucket * BUCKET_FLOATS + i
-        store(tile, X + i, load(buckets, at + X) - tx[0])
-        store(tile, Y + i, load(buckets, at + Y) - tx[1])
-        store(tile, Z + i, load(buckets, at + Z) - tx[2])
-        store(tile, LINK + i, load(buckets, at + LINK) + first_link)
-        store(tile, VALUE + i, splat(0))
-    pad(tile, count)
+        if not ends:
+            count = _fill_batch(index, points, cell, about, cursor, batch)
+            if not count:
+                break
+            find_cells(batch, count, sides, split, 0.5)
+            ends, start = run_ends(batch, count) | _EACH_VECTOR & ((1 << (count - 1)) - 1), np.int64(0)
+        end, part = lowest_bit(ends) + 1, np.int32(batch[CELL + start])
+        slot = np.int64(slots[part])
+        if slot < 0 or loads[slot] > TILE - WIDTH:
+            if tiles == MOST_TILES:
+                break
+            slot, slots[part], tiles = tiles, tiles, tiles + 1
+        at = slot * TILE_FLOATS + loads[slot]
+        store(memory, at + X, load(batch, start))
+        store(memory, at + Y, load(batch, BATCH_ROW + start))
+        store(memory, at + Z, load(batch, 2 * BATCH_ROW + start))
+        store(memory, at + LINK, load(batch, NUMBER + start))
+        loads[slot] += end - start
+        ends, start = ends & (ends - 1), end
+    cursor[_ENDS], cursor[_START] = ends, start
+    _close_tiles(memory, loads, tiles)
+    first, last = box_around(moved(memory, BOXES), tiles)
+    return Block(tiles, centre, first, last)

@@ -1,4 +1,8 @@
-"""The Fresnel rule for a whole tile: one walk with a shaft as wide as the widest zone, and eight links a test."""
+"""The Fresnel rule for a block's clear links, in one walk with a shaft as wide as the widest zone.
+
+Four planes bound where a triangle can enter a zone. They are tried on the tiles' boxes and then on their receivers,
+and the few links that are left take the exact test, eight at a time.
+"""
 
 from typing import Any
 
@@ -6,149 +10,195 @@ import numpy as np
 
 from raylos._checks import FloatArray
 from raylos.tracing.cpu.machine.jit import step, subroutine
-from raylos.tracing.cpu.machine.memory import Pointer, as_int32, count_bits, float32, lowest_bit, on_stack
-from raylos.tracing.cpu.machine.simd import WIDTH, Lanes, bits, greater, load, splat, store, where
-from raylos.tracing.cpu.machine.threads import place_of
+from raylos.tracing.cpu.machine.memory import Pointer, as_int32, count_bits, float32, lowest_bit, moved, on_stack
+from raylos.tracing.cpu.machine.simd import WIDTH, Lanes, bits, greater, lesser, load, splat, sqrt, store, where
 from raylos.tracing.cpu.rules.fresnel import SHORTEST, Frame, detours, link_frame, zone_radius
-from raylos.tracing.cpu.rules.plain import to_float32
 from raylos.tracing.cpu.rules.vectors import (
     Vector,
+    along,
+    cross,
     dot,
+    fused_dot,
     leaf_triangles,
-    local_point,
     minus,
     point_at,
     points_at,
     put_point,
 )
-from raylos.tracing.cpu.tiles.shadows import edge_plane, rounding, span_over
-from raylos.tracing.cpu.tiles.shafts import (
+from raylos.tracing.cpu.tiles.blocks import links_in, span_of
+from raylos.tracing.cpu.tiles.shadows import OWN, PLANE, PLANE_FLOATS, plane_at, put_plane, value_of
+from raylos.tracing.cpu.tiles.shafts import Source, descend, open_shaft
+from raylos.tracing.cpu.tiles.sorting import (
+    BOX_ROW,
+    COUNT,
+    HALF,
     LINK,
+    MIDDLE,
+    PLACE,
     ROW,
     VALUE,
-    Shaft,
-    add_hint,
-    begin_walk,
-    descend,
-    open_shaft,
-    shaft_sides,
+    box_around,
+    own_copy,
+    present,
+    tile_in,
 )
 from raylos.tracing.tree.layout import CORNER_A, CORNER_B, CORNER_C, LEAF_ROWS, NORMAL, STACK_SIZE, Tree
 
-_ANCHOR, _X, _Y, _Z, _BACK, _AHEAD, _RADIUS, _FRAME_FLOATS = (ROW * row for row in (0, 3, 6, 9, 12, 13, 14, 15))
-_WORTH_OF_A_LINK, _LEAF_COST = 60, 3  # as in shadows.py
-FAILED = -1.0
+_BATCH = 64  # links that wait for the exact test
+_GAP = _BATCH + 2 * WIDTH
+_ANCHOR, _X, _Y, _Z, _BACK, _AHEAD, _RADIUS, _BEST, _FRAME_FLOATS = (_GAP * r for r in (0, 3, 6, 9, 12, 13, 14, 15, 16))
+_END_FLOATS = 3 * _GAP
+_WORTH_OF_A_LINK, _LEAST_CREDIT, _LEAF_COST = 60, 60, 6  # as in blocks.py
 
 
 @step
-def _put_frames(
-    tree: Tree, tx: Vector, ends: FloatArray, span: Vector, tile: Pointer, count: int, limit: float, frames: Pointer
-) -> bool:
-    """False if a link is too short to have a frame."""
-    framed = True
-    for i in range(count):
-        frame, length = link_frame(tx, local_point(tree, ends, *place_of(span, tile[LINK + i])))
-        framed &= length >= SHORTEST
-        put_point(frames, _ANCHOR + i, ROW, frame.anchor)
-        put_point(frames, _X + i, ROW, frame.x)
-        put_point(frames, _Y + i, ROW, frame.y)
-        put_point(frames, _Z + i, ROW, frame.z)
-        frames[_BACK + i], frames[_AHEAD + i] = frame.back, frame.ahead
-        frames[_RADIUS + i], tile[VALUE + i] = zone_radius(tree, length, limit), limit
-    for at in range(0, _FRAME_FLOATS, ROW):
-        store(frames, at + count, splat(frames[at]))
-    store(tile, VALUE + count, splat(FAILED))
-    return framed
+def _put_edge(planes: Pointer, at: int, p: Vector, q: Vector, band: Lanes, source: Source, box: Any) -> Any:
+    """Beyond ±1, a link passes the edge's line at more than the zone's radius. Return the range in the box."""
+    edge = minus(q, p)
+    normal, scale = cross(edge, minus(source.point, p)), 1 / ((sqrt(dot(edge, edge)) + 1e-12) * band)
+    offset = -fused_dot(normal, source.seen, 0)
+    most = put_plane(planes, at, normal, offset, scale, box)
+    return fused_dot(normal, along(box[0], box[1], float32(1)), 2 * offset) * scale - most, most
 
 
 @step
-def _frames_at(frames: Pointer, at: int) -> Frame:
-    anchor, x = points_at(frames, _ANCHOR + at, ROW), points_at(frames, _X + at, ROW)
-    y, z = points_at(frames, _Y + at, ROW), points_at(frames, _Z + at, ROW)
-    return Frame(anchor, x, y, z, load(frames, _BACK + at), load(frames, _AHEAD + at))
+def _passes(ab: Any, bc: Any, ca: Any) -> Lanes:
+    """From ranges of the edges' planes: wide of one edge on its left and of another on its right, so outside."""
+    return (greater(ab[0], greater(bc[0], ca[0])) > 1) & (lesser(ab[1], lesser(bc[1], ca[1])) < -1)
 
 
 @step
-def _beside(p: Vector, q: Vector, tx: Vector, shaft: Shaft, band: float) -> tuple[Lanes, Lanes]:
-    """Whether every link passes an edge's line at more than the zone's radius, on its left; and on its right."""
-    normal, size = edge_plane(p, q, tx)
-    middle, stray = span_over(normal, shaft)
-    return middle > stray + size * band, -middle > stray + size * band
-
-
-@step
-def _near_triangles(tree: Tree, leaf: int, tx: Vector, shaft: Shaft, radius: float, limit: float) -> int:
-    """A bit for each of a leaf's triangles that may enter a zone."""
+def _find_near(tree: Tree, leaf: int, source: Source, limit: float, box: Any, planes: Pointer) -> int:
+    """Write a leaf's planes, and return a bit for each triangle that may enter a zone."""
     a, b, c, normal = leaf_triangles(tree, leaf)
-    doubt = rounding(tree, shaft)
-    band = (radius + doubt) * shaft.longest
-    ab, bc, ca = _beside(a, b, tx, shaft, band), _beside(b, c, tx, shaft, band), _beside(c, a, tx, shaft, band)
-    passed = (ab[0] | bc[0] | ca[0]) & (ab[1] | bc[1] | ca[1])
     # A plane with both ends on one side, at heights g and h, needs a detour x with x (2 d + x) = 4 g h.
-    height = dot(normal, minus(tx, a))
-    middle, stray = span_over(normal, shaft)
-    end = where(height < 0, -(height + middle), height + middle) - stray - doubt
-    far = greater(abs(height) - doubt, 0) * end * 3.99 > limit * (2 * shaft.longest + limit)
-    return bits(~(passed | far)) & ((1 << tree.leaf_sizes[leaf]) - 1)
+    height = dot(normal, minus(source.point, a))
+    inward = along((splat(0), splat(0), splat(0)), normal, where(height < 0, 1, -1))
+    scale = greater(abs(height) - source.doubt, 0) * (3.99 / (limit * (2 * source.longest + limit)))
+    offset = fused_dot(inward, minus(source.centre, a), source.doubt)
+    found = bits(~(put_plane(planes, OWN, inward, offset, scale, box) < -1)) & ((1 << tree.leaf_sizes[leaf]) - 1)
+    if not found:
+        return 0
+    # The zone is narrow near the transmitter.
+    u, v, w = minus(a, source.point), minus(b, source.point), minus(c, source.point)
+    furthest = sqrt(greater(dot(u, u), greater(dot(v, v), dot(w, w)))) + source.doubt
+    radius = lesser(sqrt(limit * (2 * furthest + limit)), zone_radius(tree, source.longest, limit))
+    band = (radius + source.doubt) * source.longest
+    ab, bc = _put_edge(planes, 0, a, b, band, source, box), _put_edge(planes, PLANE, b, c, band, source, box)
+    return found & bits(~_passes(ab, bc, _put_edge(planes, 2 * PLANE, c, a, band, source, box)))
 
 
 @step
-def _triangle(tree: Tree, leaf: int, slot: int) -> Any:
-    at = leaf * LEAF_ROWS * WIDTH + slot
+def _triangle(tree: Tree, number: int) -> Any:
+    at = number // WIDTH * LEAF_ROWS * WIDTH + number % WIDTH
     a, b = point_at(tree.leaves, at + CORNER_A * WIDTH, WIDTH), point_at(tree.leaves, at + CORNER_B * WIDTH, WIDTH)
     return a, b, point_at(tree.leaves, at + CORNER_C * WIDTH, WIDTH), point_at(tree.leaves, at + NORMAL * WIDTH, WIDTH)
 
 
 @subroutine
+def _test_exactly(
+    tree: Tree, number: int, tx: Vector, points: FloatArray, memory: Pointer, places: Pointer, count: int
+) -> None:
+    """Lower the ``VALUE`` of the links at some ``places`` in the memory to their detours by way of one triangle."""
+    ends, frames = on_stack(_END_FLOATS, np.float64), on_stack(_FRAME_FLOATS, np.float32)
+    triangle, whole = _triangle(tree, number), (count + WIDTH - 1) & -WIDTH
+    for i in range(whole):
+        place = places[min(i, count - 1)]
+        link, frames[_BEST + i] = as_int32(memory)[LINK + place], memory[VALUE + place]
+        put_point(ends, i, _GAP, minus((points[link, 0], points[link, 1], points[link, 2]), tree.origin))
+    for i in range(whole):
+        frame, length = link_frame(tx, point_at(ends, i, _GAP))
+        put_point(frames, _ANCHOR + i, _GAP, frame.anchor)
+        put_point(frames, _X + i, _GAP, frame.x)
+        put_point(frames, _Y + i, _GAP, frame.y)
+        put_point(frames, _Z + i, _GAP, frame.z)
+        frames[_BACK + i], frames[_AHEAD + i] = frame.back, frame.ahead
+        frames[_RADIUS + i] = float32(np.nan) if length < SHORTEST else zone_radius(tree, length, frames[_BEST + i])
+    for at in range(0, count, WIDTH):
+        anchor, x = points_at(frames, _ANCHOR + at, _GAP), points_at(frames, _X + at, _GAP)
+        y, z = points_at(frames, _Y + at, _GAP), points_at(frames, _Z + at, _GAP)
+        lanes = Frame(anchor, x, y, z, load(frames, _BACK + at), load(frames, _AHEAD + at))
+        store(frames, _BEST + at, detours(tree, triangle, lanes, load(frames, _BEST + at), load(frames, _RADIUS + at)))
+    for i in range(count):
+        memory[VALUE + places[i]] = frames[_BEST + i]
+
+
+@subroutine
+def _try_triangle(
+    tree: Tree,
+    number: int,
+    planes: Pointer,
+    tx: Vector,
+    points: FloatArray,
+    floor: float,
+    memory: Pointer,
+    boxes: Pointer,
+    tiles: int,
+) -> int:
+    """Return the cost."""
+    ab, bc, ca, own = plane_at(planes, 0), plane_at(planes, PLANE), plane_at(planes, 2 * PLANE), plane_at(planes, OWN)
+    places, held, cost = on_stack(_GAP, np.int32), np.int64(0), 1 + tiles // WIDTH
+    for first in range(0, tiles, WIDTH):
+        middle, half = points_at(boxes, MIDDLE + first, BOX_ROW), points_at(boxes, HALF + first, BOX_ROW)
+        passed = _passes(span_of(ab, middle, half), span_of(bc, middle, half), span_of(ca, middle, half))
+        slots = bits(~(passed | (span_of(own, middle, half)[1] < -1))) & present(first, tiles)
+        while slots:
+            slot, slots = first + lowest_bit(slots), slots & (slots - 1)
+            (tile, count), start = tile_in(memory, boxes, slot), np.int64(boxes[PLACE + slot])
+            for at in range(0, count, WIDTH):
+                p = points_at(tile, at, ROW)
+                u, v, w = value_of(ab, p), value_of(bc, p), value_of(ca, p)
+                far = _passes((u, u), (v, v), (w, w)) | (value_of(own, p) < -1) | (load(tile, VALUE + at) < floor)
+                near = bits(~far) & present(at, count)
+                cost += 1 + count_bits(near)
+                while near:
+                    places[held], held, near = start + at + lowest_bit(near), held + 1, near & (near - 1)
+                if held >= _BATCH:
+                    _test_exactly(tree, number, tx, points, memory, places, held)
+                    held = 0
+    if held:
+        _test_exactly(tree, number, tx, points, memory, places, held)
+    return cost
+
+
+@subroutine
+def start_detours(limit: float, memory: Pointer, boxes: Pointer, tiles: int) -> None:
+    """Make every tile a copy, with ``limit`` as each link's ``VALUE``."""
+    for slot in range(tiles):
+        tile, copy = tile_in(memory, boxes, slot)[0], own_copy(memory, boxes, slot)
+        for at in range(0, np.int64(boxes[COUNT + slot]) + 1, WIDTH):
+            for row in range(0, VALUE, ROW):
+                store(copy, row + at, load(tile, row + at))
+            store(copy, VALUE + at, splat(limit))
+
+
+@subroutine
 def find_detours(
     tree: Tree,
+    source: Source,
     tx: Vector,
-    ends: FloatArray,
-    span: Vector,
-    tile: Pointer,
-    count: int,
+    points: FloatArray,
     limit: float,
-    first_only: bool,
-    hints: Pointer,
+    floor: float,
+    memory: Pointer,
+    boxes: Pointer,
+    tiles: int,
 ) -> bool:
-    """Set each link's ``VALUE`` to its least detour, up to ``limit``; with ``first_only``, to ``FAILED`` if under it.
-
-    Returns false if it gave up, and the links that have not failed must be tested alone.
-    """
-    frames, stack = on_stack(_FRAME_FLOATS, np.float32), on_stack(STACK_SIZE, np.float32)
-    if not _put_frames(tree, tx, ends, span, tile, count, limit, frames):
-        return False
-    start, shaft = to_float32(tx), open_shaft(tile, count)
-    radius = zone_radius(tree, shaft.longest, limit)
-    sides = shaft_sides(shaft, start, radius + float32(tree.margin))
-    waiting, credit, live = begin_walk(stack, hints), _WORTH_OF_A_LINK * count, count
+    """Lower each link's ``VALUE`` to its least detour, or to any under ``floor``. False if it gave up."""
+    stack, planes = on_stack(STACK_SIZE, np.float32), on_stack(PLANE_FLOATS, np.float32)
+    box, credit = box_around(boxes, tiles), _LEAST_CREDIT + _WORTH_OF_A_LINK * links_in(boxes, tiles)
+    shaft = open_shaft(tree, source, box[0], box[1], zone_radius(tree, source.longest, limit))
+    stack[0], waiting = 0, 1
     while waiting and credit >= 0:
         waiting -= 1
         item = as_int32(stack)[waiting]
         if item >= 0:
-            waiting, credit = descend(tree, item, shaft, sides, stack, waiting), credit - 1
+            waiting, credit = descend(tree, item, shaft, stack, waiting), credit - 1
             continue
-        triangles, before = _near_triangles(tree, ~item, start, shaft, radius, limit), live
-        credit -= _LEAF_COST
-        while triangles and live:
-            triangle = _triangle(tree, ~item, lowest_bit(triangles))
-            triangles &= triangles - 1
-            for at in range(0, count, WIDTH):
-                best = load(tile, VALUE + at)
-                if not bits(best > 0):
-                    continue
-                found, credit = (
-                    detours(tree, triangle, _frames_at(frames, at), best, load(frames, _RADIUS + at)),
-                    credit - 2,
-                )
-                if first_only:
-                    live -= count_bits(bits(found < best))
-                    found = where(found < best, FAILED, best)
-                store(tile, VALUE + at, found)
-        if live < before:
-            add_hint(hints, item)
-            if not live:
-                return True
-            credit, shaft = min(credit, _WORTH_OF_A_LINK * live), open_shaft(tile, count)
-            sides = shaft_sides(shaft, start, radius + float32(tree.margin))
+        triangles, credit = _find_near(tree, ~item, source, limit, box, planes), credit - _LEAF_COST
+        while triangles:
+            lane, triangles = lowest_bit(triangles), triangles & (triangles - 1)
+            credit -= _try_triangle(
+                tree, ~item * WIDTH + lane, moved(planes, lane), tx, points, floor, memory, boxes, tiles
+            )
     return not waiting
