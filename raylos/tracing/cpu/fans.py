@@ -20,12 +20,12 @@ from raylos.tracing.cpu.job import (
     record,
 )
 from raylos.tracing.cpu.machine.jit import section, step, subroutine
-from raylos.tracing.cpu.machine.memory import Pointer, as_int32, atomic_add, float32, lowest_bit, moved, on_stack
+from raylos.tracing.cpu.machine.memory import Pointer, address_of, as_int32, atomic_add, float32, lowest_bit, moved, on_stack
 from raylos.tracing.cpu.machine.simd import WIDTH, bits, load, splat, store
 from raylos.tracing.cpu.machine.threads import DONE, claim, refuse, stopped
 from raylos.tracing.cpu.rules.fresnel import least_detour
 from raylos.tracing.cpu.rules.vectors import Vector, along, minus, points_at
-from raylos.tracing.cpu.tiles.blocks import cast_shadows, drop_empty_tiles, links_in
+from raylos.tracing.cpu.tiles.blocks import HINTS, cast_shadows, drop_empty_tiles, links_in
 from raylos.tracing.cpu.tiles.index import Index
 from raylos.tracing.cpu.tiles.shadows import CLEAR
 from raylos.tracing.cpu.tiles.shafts import Source, source_of
@@ -51,7 +51,7 @@ from raylos.tracing.cpu.tiles.sorting import (
     tile_in,
 )
 from raylos.tracing.cpu.tiles.tally import measure_boxes, place_of, slack_of, squared_length, tally
-from raylos.tracing.cpu.tiles.zones import find_detours, start_detours
+from raylos.tracing.cpu.tiles.zones import remove_under, find_detours, start_detours
 
 _LONGEST_REST = 63  # blocks whose links are handed on untried, after walks have kept giving up
 
@@ -109,30 +109,21 @@ def _hand_on_doubts(job: Job, row: int, memory: Pointer, boxes: Pointer, tiles: 
 @subroutine
 def _test_zones(
     job: Job, source: Source, row: int, points: FloatArray, memory: Pointer, boxes: Pointer, tiles: int, zones: Zones
-) -> None:
-    """Leave each link's least detour as its ``VALUE``."""
+) -> int:
+    """Leave each link's least detour as its ``VALUE``; those under the floor may be gone. Return the tiles left."""
     limit, floor, tx, hint = zones[len(zones) - 1], floor_of(job, zones), link_of(job, row, 0)[0], np.int64(-1)
     start_detours(limit, memory, boxes, tiles)
-    if source.near and find_detours(job.tree, source, tx, points, limit, floor, memory, boxes, tiles):
-        return
+    if source.near and tiles:
+        tiles, finished = find_detours(job.tree, source, tx, points, limit, floor, memory, boxes, tiles)
+        if finished:
+            return tiles
     for slot in range(tiles):
         tile, count = tile_in(memory, boxes, slot)
         for i in range(count):
             if tile[VALUE + i] >= floor and not stopped(job.control):
                 a, b = link_of(job, row, np.int64(as_int32(tile)[LINK + i]))
                 tile[VALUE + i], hint = least_detour(job.tree, a, b, limit, floor, hint)
-
-
-@step
-def _remove_under(detour: float, memory: Pointer, boxes: Pointer, tiles: int) -> None:
-    for slot in range(tiles):
-        tile, count = tile_in(memory, boxes, slot)
-        for at in range((count - 1) & -WIDTH, -1, -WIDTH):
-            if bits(load(tile, VALUE + at) < detour) & present(at, count):
-                for i in range(min(at + WIDTH, count) - 1, at - 1, -1):
-                    if tile[VALUE + i] < detour:
-                        count = remove_link(tile, i, count)
-        boxes[COUNT + slot] = count
+    return tiles
 
 
 @section
@@ -141,11 +132,12 @@ def _answer(
 ) -> None:
     """For tiles whose links all pass the plain rule."""
     if job.question == COUNTS:
-        measure_boxes(job.bins, source, boxes, tiles)
-        for tier in range(1, job.tiers):
-            if zones is not None and tier > 1:
-                _remove_under(zones[tier - 2], memory, boxes, tiles)
-            _count(job, source, row, tier, points, memory, boxes, tiles)
+        if zones is not None:
+            measure_boxes(job.bins, source, boxes, tiles)
+            for zone in range(len(zones)):
+                for slot in range(tiles):
+                    remove_under(zones[zone], memory, boxes, slot)
+                _count(job, source, row, 2 + zone, points, memory, boxes, tiles)
         return
     for slot in range(tiles):
         tile, count = tile_in(memory, boxes, slot)
@@ -156,6 +148,13 @@ def _answer(
                 job.los[row, np.uint32(as_int32(tile)[LINK + i])] = tile[VALUE + i] >= zones[0]
             else:
                 job.los[row, np.uint32(as_int32(tile)[LINK + i])] = True
+
+
+@step
+def _hints_for(job: Job, source: Source, row: int) -> Pointer:
+    x, y = source.seen[0], source.seen[1]
+    turn = np.int64(4 * x / (abs(x) + abs(y) + 1e-9) + 4.5) + 9 * (y < 0)
+    return moved(address_of(job.hints), (18 * row + turn) * HINTS & (len(job.hints) - HINTS))
 
 
 @subroutine
@@ -176,16 +175,17 @@ def _trace_fan(job: Job, row: int, points: FloatArray, block: Block, memory: Poi
         tiles = drop_empty_tiles(boxes, tiles)
     walk, finished = walk and source.usable and tiles > 0, False
     if walk:
-        tiles, finished = cast_shadows(job.tree, source, memory, boxes, tiles)
+        tiles, finished = cast_shadows(job.tree, source, memory, boxes, tiles, _hints_for(job, source, row))
     if not finished:
         _hand_on_all(job, source, row, memory, boxes, tiles, zones)
         return -1 if walk else 0
     _hand_on_doubts(job, row, memory, boxes, tiles, zones)
     if tiles:
+        if job.question == COUNTS:
+            measure_boxes(job.bins, source, boxes, tiles)
+            _count(job, source, row, np.int64(1), points, memory, boxes, tiles)
         if zones is not None:
-            tiles = drop_empty_tiles(boxes, tiles)
-            if tiles:
-                _test_zones(job, source, row, points, memory, boxes, tiles, zones)
+            tiles = _test_zones(job, source, row, points, memory, boxes, drop_empty_tiles(boxes, tiles), zones)
         _answer(job, source, row, points, memory, boxes, tiles, zones)
     return 1
 

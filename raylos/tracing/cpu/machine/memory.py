@@ -75,6 +75,19 @@ def as_int32(_: Any, memory: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """Start fetching the memory ``offset`` bytes into an array. It need not exist."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        data, word = context.make_array(array)(context, builder, args[0]).data, ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        address = builder.gep(builder.bitcast(data, cgutils.voidptr_t), [args[1]])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), [address, word(0), word(3), word(1)])
+
+    return types.void(array, types.intp), lower
+
+
+@intrinsic
 def lowest_bit(_: Any, value: Any) -> Any:
     """The index of the lowest set bit of a non-zero integer."""
     return types.int64(types.int64), lambda context, builder, signature, args: builder.cttz(args[0], ir.IntType(1)(1))

@@ -51,6 +51,7 @@ from raylos.tracing.cpu.tiles.sorting import (
 )
 from raylos.tracing.tree.layout import STACK_SIZE, Tree
 
+HINTS = 4
 _BATCH = 16  # shadows. With one more leaf's they are 24, which a float32 can hold as bits
 _MOST_SHADOWS = _BATCH + WIDTH
 _ALL_PLANES = (_BATCH + 1) * PLANE_FLOATS
@@ -139,15 +140,18 @@ def _worth(boxes: Pointer, tiles: int) -> int:
 
 
 @subroutine
-def cast_shadows(tree: Tree, source: Source, memory: Pointer, boxes: Pointer, tiles: int) -> tuple[int, bool]:
+def cast_shadows(tree: Tree, source: Source, memory: Pointer, boxes: Pointer, tiles: int, hints: Pointer) -> tuple[int, bool]:
     """Leave only the links that are not surely blocked. Return the tiles left, and whether the walk was finished.
 
-    If it was, links are clear unless their tile is a copy and their ``VALUE`` is above ``CLEAR``.
+    If it was, links are clear unless their tile is a copy and their ``VALUE`` is above ``CLEAR``. ``hints`` are leaves
+    that lately covered tiles in this direction; they go first.
     """
     stack, planes = on_stack(STACK_SIZE, np.float32), on_stack(_ALL_PLANES, np.float32)
     shadows, held, room = on_stack(_MOST_SHADOWS, np.int32), 0, 0
     stack[0], waiting, credit, box = 0, 1, _worth(boxes, tiles), box_around(boxes, tiles)
-    shaft = open_shaft(tree, source, box[0], box[1], float32(0))
+    for i in range(HINTS):
+        as_int32(stack)[waiting], waiting = hints[i], waiting + (hints[i] < 0)
+    shaft, noted = open_shaft(tree, source, box[0], box[1], float32(0)), 0
     while waiting:
         waiting -= 1
         item, changed = as_int32(stack)[waiting], 0
@@ -161,6 +165,9 @@ def cast_shadows(tree: Tree, source: Source, memory: Pointer, boxes: Pointer, ti
                 shadow = shadow_at(planes, shadows[held], source)
                 covered, crossed = _try_on_boxes(shadow, float32(1 << held), boxes, tiles)
                 triangles, changed, held = triangles & (triangles - 1), changed | covered, held + (crossed != 0)
+            if changed and noted < HINTS:
+                noted += 1
+                hints[HINTS - noted] = item
             room += PLANE_FLOATS * (held > before)
         casting = held and (held > _BATCH or not waiting or credit < 0)
         if casting:

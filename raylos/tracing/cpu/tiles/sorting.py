@@ -6,7 +6,7 @@ import numpy as np
 
 from raylos._checks import FloatArray
 from raylos.tracing.cpu.machine.jit import step, subroutine
-from raylos.tracing.cpu.machine.memory import Pointer, as_int32, float32, lowest_bit, moved, on_stack
+from raylos.tracing.cpu.machine.memory import CACHE_LINE, prefetch, Pointer, as_int32, float32, lowest_bit, moved, on_stack
 from raylos.tracing.cpu.machine.simd import ALL_LANES, WIDTH, Lanes, least, lesser, load, splat, store, where
 from raylos.tracing.cpu.rules.plain import to_float32
 from raylos.tracing.cpu.rules.vectors import Vector, along, minus, point_at, points_at, put_point
@@ -39,6 +39,7 @@ BOXES = 2 * COPIES
 _BATCH = BOXES + BOX_FLOATS
 BLOCK_FLOATS = _BATCH + BATCH_FLOATS
 _CHUNK, _RUN, _ENDS, _START, CURSOR_INTS = range(5)
+_AHEAD = 48  # single points that are fetched before they are needed
 _EACH_VECTOR = np.uint64(0x8080808080808080).astype(np.int64)  # a run is stored as one vector
 
 
@@ -141,11 +142,19 @@ def _fill_batch(index: Index, points: FloatArray, cell: int, about: Vector, curs
     count, chunk, taken, numbers = np.int64(0), cursor[_CHUNK], cursor[_RUN], as_int32(batch)
     while chunk < len(index.firsts):
         base = chunk * index.chunk
-        for at in range(base + index.firsts[chunk, cell] + taken, base + index.firsts[chunk, cell + 1]):
+        end = base + index.firsts[chunk, cell + 1]
+        for at in range(base + index.firsts[chunk, cell] + taken, end):
             first, length = base + index.runs[at] // BATCH, (index.runs[at] & (BATCH - 1)) + 1
             if count + length > BATCH:
                 cursor[_CHUNK], cursor[_RUN] = chunk, taken
                 return count
+            coming = index.runs[min(at + (_AHEAD if length == 1 else 2), end - 1)]
+            start = (base + coming // BATCH) * points.strides[0]
+            prefetch(points, start)
+            prefetch(points, start + 16)
+            if length > 1:
+                for offset in range(CACHE_LINE, 24 * (coming & (BATCH - 1)) + CACHE_LINE, CACHE_LINE):
+                    prefetch(points, start + offset)
             if length == 1:
                 point = points[first, 0], points[first, 1], points[first, 2]
                 put_point(batch, count, BATCH_ROW, minus(point, about))

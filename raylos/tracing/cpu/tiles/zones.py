@@ -11,7 +11,7 @@ import numpy as np
 from raylos._checks import FloatArray
 from raylos.tracing.cpu.machine.jit import step, subroutine
 from raylos.tracing.cpu.machine.memory import Pointer, as_int32, count_bits, float32, lowest_bit, moved, on_stack
-from raylos.tracing.cpu.machine.simd import WIDTH, Lanes, bits, greater, lesser, load, splat, sqrt, store, where
+from raylos.tracing.cpu.machine.simd import WIDTH, compress, Lanes, bits, greater, lesser, load, splat, sqrt, store, where
 from raylos.tracing.cpu.rules.fresnel import SHORTEST, Frame, detours, link_frame, zone_radius
 from raylos.tracing.cpu.rules.vectors import (
     Vector,
@@ -25,8 +25,8 @@ from raylos.tracing.cpu.rules.vectors import (
     points_at,
     put_point,
 )
-from raylos.tracing.cpu.tiles.blocks import links_in, span_of
-from raylos.tracing.cpu.tiles.shadows import OWN, PLANE, PLANE_FLOATS, plane_at, put_plane, value_of
+from raylos.tracing.cpu.tiles.blocks import drop_empty_tiles, links_in, span_of
+from raylos.tracing.cpu.tiles.shadows import CAP, OWN, PLANE, PLANE_FLOATS, plane_at, put_plane, value_of
 from raylos.tracing.cpu.tiles.shafts import Source, descend, open_shaft
 from raylos.tracing.cpu.tiles.sorting import (
     BOX_ROW,
@@ -34,6 +34,9 @@ from raylos.tracing.cpu.tiles.sorting import (
     HALF,
     LINK,
     MIDDLE,
+    NOWHERE,
+    TILE_FLOATS,
+    X,
     PLACE,
     ROW,
     VALUE,
@@ -84,6 +87,7 @@ def _find_near(tree: Tree, leaf: int, source: Source, limit: float, box: Any, pl
     furthest = sqrt(greater(dot(u, u), greater(dot(v, v), dot(w, w)))) + source.doubt
     radius = lesser(sqrt(limit * (2 * furthest + limit)), zone_radius(tree, source.longest, limit))
     band = (radius + source.doubt) * source.longest
+    store(planes, CAP, 1 / band)
     ab, bc = _put_edge(planes, 0, a, b, band, source, box), _put_edge(planes, PLANE, b, c, band, source, box)
     return found & bits(~_passes(ab, bc, _put_edge(planes, 2 * PLANE, c, a, band, source, box)))
 
@@ -123,10 +127,48 @@ def _test_exactly(
         memory[VALUE + places[i]] = frames[_BEST + i]
 
 
+@step
+def _wide_of(ends: Any, p: Vector, half: Vector) -> Lanes:
+    """Whether links to a box leave a triangle's three corners on one side, by their planes through one axis."""
+    a, b, c = span_of(ends[0], p, half), span_of(ends[1], p, half), span_of(ends[2], p, half)
+    return (lesser(a[0], lesser(b[0], c[0])) > 1) | (greater(a[1], greater(b[1], c[1])) < -1)
+
+
+@step
+def _misses(ends: Any, p: Vector) -> Lanes:
+    a, b, c = value_of(ends[0], p), value_of(ends[1], p), value_of(ends[2], p)
+    return (lesser(a, lesser(b, c)) > 1) | (greater(a, greater(b, c)) < -1)
+
+
+@step
+def _through(axis: Vector, corner: Vector, source: Source) -> Any:
+    normal = cross(axis, minus(corner, source.point))
+    return normal, -dot(normal, source.seen)
+
+
+@step
+def _corner_planes(axis: Vector, triangle: Any, source: Source) -> Any:
+    return _through(axis, triangle[0], source), _through(axis, triangle[1], source), _through(axis, triangle[2], source)
+
+
+@subroutine
+def remove_under(detour: float, memory: Pointer, boxes: Pointer, slot: int) -> None:
+    tile, count = tile_in(memory, boxes, slot)
+    kept = 0
+    for at in range(0, count, WIDTH):
+        stay = bits(load(tile, VALUE + at) >= detour) & present(at, count)
+        for row in range(0, TILE_FLOATS, ROW):
+            store(tile, row + kept, compress(load(tile, row + at), stay))
+        kept += count_bits(stay)
+    store(tile, X + kept, splat(NOWHERE))
+    boxes[COUNT + slot] = kept
+
+
 @subroutine
 def _try_triangle(
     tree: Tree,
     number: int,
+    source: Source,
     planes: Pointer,
     tx: Vector,
     points: FloatArray,
@@ -137,10 +179,17 @@ def _try_triangle(
 ) -> int:
     """Return the cost."""
     ab, bc, ca, own = plane_at(planes, 0), plane_at(planes, PLANE), plane_at(planes, 2 * PLANE), plane_at(planes, OWN)
+    # The edges' planes say little of a triangle that is seen edge on; its width and height do.
+    triangle, none, scale = _triangle(tree, number), float32(0), planes[CAP]
+    x, y, _ = minus(triangle[0], source.point)
+    level = scale / (np.sqrt(x * x + y * y) + float32(1e-12))
+    width, height = _corner_planes((none, none, scale), triangle, source), _corner_planes((y * level, -x * level, none), triangle, source)
+    tested = 0
     places, held, cost = on_stack(_GAP, np.int32), np.int64(0), 1 + tiles // WIDTH
     for first in range(0, tiles, WIDTH):
         middle, half = points_at(boxes, MIDDLE + first, BOX_ROW), points_at(boxes, HALF + first, BOX_ROW)
         passed = _passes(span_of(ab, middle, half), span_of(bc, middle, half), span_of(ca, middle, half))
+        passed = passed | _wide_of(width, middle, half) | _wide_of(height, middle, half)
         slots = bits(~(passed | (span_of(own, middle, half)[1] < -1))) & present(first, tiles)
         while slots:
             slot, slots = first + lowest_bit(slots), slots & (slots - 1)
@@ -148,9 +197,9 @@ def _try_triangle(
             for at in range(0, count, WIDTH):
                 p = points_at(tile, at, ROW)
                 u, v, w = value_of(ab, p), value_of(bc, p), value_of(ca, p)
-                far = _passes((u, u), (v, v), (w, w)) | (value_of(own, p) < -1) | (load(tile, VALUE + at) < floor)
-                near = bits(~far) & present(at, count)
-                cost += 1 + count_bits(near)
+                far = _passes((u, u), (v, v), (w, w)) | (value_of(own, p) < -1)
+                near = bits(~(far | _misses(width, p) | _misses(height, p))) & present(at, count)
+                cost, tested = cost + 1 + count_bits(near), tested | np.int64(near != 0) << slot
                 while near:
                     places[held], held, near = start + at + lowest_bit(near), held + 1, near & (near - 1)
                 if held >= _BATCH:
@@ -158,6 +207,9 @@ def _try_triangle(
                     held = 0
     if held:
         _test_exactly(tree, number, tx, points, memory, places, held)
+    while tested and floor:
+        remove_under(floor, memory, boxes, lowest_bit(tested))
+        tested &= tested - 1
     return cost
 
 
@@ -183,8 +235,8 @@ def find_detours(
     memory: Pointer,
     boxes: Pointer,
     tiles: int,
-) -> bool:
-    """Lower each link's ``VALUE`` to its least detour, or to any under ``floor``. False if it gave up."""
+) -> tuple[int, bool]:
+    """Lower each link's ``VALUE`` to its least detour, and drop those under ``floor``. Return as ``cast_shadows`` does."""
     stack, planes = on_stack(STACK_SIZE, np.float32), on_stack(PLANE_FLOATS, np.float32)
     box, credit = box_around(boxes, tiles), _LEAST_CREDIT + _WORTH_OF_A_LINK * links_in(boxes, tiles)
     shaft = open_shaft(tree, source, box[0], box[1], zone_radius(tree, source.longest, limit))
@@ -196,9 +248,17 @@ def find_detours(
             waiting, credit = descend(tree, item, shaft, stack, waiting), credit - 1
             continue
         triangles, credit = _find_near(tree, ~item, source, limit, box, planes), credit - _LEAF_COST
+        if not triangles:
+            continue
         while triangles:
             lane, triangles = lowest_bit(triangles), triangles & (triangles - 1)
             credit -= _try_triangle(
-                tree, ~item * WIDTH + lane, moved(planes, lane), tx, points, floor, memory, boxes, tiles
+                tree, ~item * WIDTH + lane, source, moved(planes, lane), tx, points, floor, memory, boxes, tiles
             )
-    return not waiting
+        before, tiles = tiles, drop_empty_tiles(boxes, tiles)
+        if not tiles:
+            return 0, True
+        if tiles < before:
+            box = box_around(boxes, tiles)
+            shaft = open_shaft(tree, source, box[0], box[1], zone_radius(tree, source.longest, limit))
+    return tiles, not waiting
