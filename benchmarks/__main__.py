@@ -2,10 +2,19 @@
 
 import argparse
 
-from benchmarks import datasets, fields, loading, startup, structure, tracing
+from benchmarks import city, datasets, fields, loading, startup, structure, tracing
 
 _TRACING = (structure.fresnel, structure.curves, structure.threads, structure.scaling, structure.latency)
-_OTHERS = (structure.elsewhere, loading.loading, fields.fields, datasets.datasets, startup.startup)
+_OTHERS = (
+    city.city,
+    city.growth,
+    city.queries,
+    structure.elsewhere,
+    loading.loading,
+    fields.fields,
+    datasets.datasets,
+    startup.startup,
+)
 PARTS = {part.__name__: part for part in (tracing.los, *_TRACING, *_OTHERS)}
 
 if __name__ == "__main__":

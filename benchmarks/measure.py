@@ -52,6 +52,12 @@ def timed(function: Callable[..., Any], *args: Any, **options: Any) -> tuple[flo
     return time.perf_counter() - start, result
 
 
+def best_time(function: Callable[..., Any], *args: Any, **options: Any) -> float:
+    """Of two runs, or up to six if they are short."""
+    times = [timed(function, *args, **options)[0] for _ in range(2)]
+    return min(times + [timed(function, *args, **options)[0] for _ in range(min(4, int(0.3 / times[1])))])
+
+
 def _start(build: Callable[..., Any], work: Workload) -> Result:
     few = (work.tx[:64] if work.tx.shape == work.rx.shape else work.tx, work.rx[:64])
     with warnings.catch_warnings(action="ignore"):

@@ -1,5 +1,6 @@
 """Each engine as ``build(scene) -> los(tx, rx)``: float64 arrays in, bool out, a millimetre off each end."""
 
+import importlib.util
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -17,30 +18,38 @@ def ours(scene: raylos.Scene, backend: str, threads: int | None = None, frequenc
     return partial(raylos.Tracer(scene, backend, threads).los, frequency=frequency)
 
 
-def mitsuba(scene: raylos.Scene, coherent: bool) -> Query:
-    import drjit as dr
+def mitsuba_world(scene: raylos.Scene, origin: Any = 0.0) -> Any:
     import mitsuba as mi
 
     mi.set_variant("llvm_ad_mono")
     mesh = mi.Mesh("scene", len(scene.vertices), len(scene.faces))
     buffers = mi.traverse(mesh)
-    buffers["vertex_positions"] = scene.vertices.astype(np.float32).ravel()
+    buffers["vertex_positions"] = (scene.vertices - origin).astype(np.float32).ravel()
     buffers["faces"] = scene.faces.astype(np.uint32).ravel()
     buffers.update()
-    world = mi.load_dict({"type": "scene", "mesh": mesh})
+    return mi.load_dict({"type": "scene", "mesh": mesh})
 
-    def upload(points: FloatArray) -> Any:
-        return dr.unravel(mi.Point3f, mi.Float(points.astype(np.float32).ravel()))
 
-    def los(tx: FloatArray, rx: FloatArray) -> BoolArray:
-        start = upload(tx)
-        way = upload(rx) - start
-        length = dr.norm(way)
-        ray = mi.Ray3f(start + way * (TRIM / length), way / length)
-        ray.maxt = length - 2 * TRIM
-        return (~world.ray_test(ray, coherent, True)).numpy()
+def upload(points: FloatArray) -> Any:
+    import drjit as dr
+    import mitsuba as mi
 
-    return los
+    return dr.unravel(mi.Point3f, mi.Float(points.astype(np.float32).ravel()))
+
+
+def mitsuba_rays(start: Any, end: Any) -> Any:
+    import drjit as dr
+    import mitsuba as mi
+
+    length = dr.norm(way := end - start)
+    ray = mi.Ray3f(start + way * (TRIM / length), way / length)
+    ray.maxt = length - 2 * TRIM
+    return ray
+
+
+def mitsuba(scene: raylos.Scene, coherent: bool) -> Query:
+    world = mitsuba_world(scene)
+    return lambda tx, rx: (~world.ray_test(mitsuba_rays(upload(tx), upload(rx)), coherent, True)).numpy()
 
 
 def open3d(scene: raylos.Scene) -> Query:
@@ -104,3 +113,5 @@ ENGINES: dict[str, Builder] = {
     "embreex": embreex,
     "trimesh": trimesh,
 }
+if not importlib.util.find_spec("open3d"):  # it has wheels for few systems
+    del ENGINES["Open3D"]

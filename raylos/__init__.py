@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from raylos.statistics.dual import DualEnvironment
     from raylos.statistics.elevation import elevation_curve
     from raylos.statistics.fitting import Fit, fit
+    from raylos.statistics.graph import los_graph
     from raylos.statistics.maps import LosMap, los_map
     from raylos.study.job import run
     from raylos.study.result import Result
@@ -60,6 +61,7 @@ _HOMES = {
     "open_dataset": "campaigns.dataset",
     "estimate_dataset": "campaigns.estimate",
     "make_dataset": "campaigns.make",
+    "los_graph": "statistics.graph",
 }
 _MODULES = ("placement",)
 
@@ -87,6 +89,7 @@ __all__ = [
     "load",
     "los_curve",
     "los_field",
+    "los_graph",
     "los_map",
     "madrid_grid",
     "make_dataset",

@@ -56,6 +56,20 @@ class AllPairs:
                 tracer._warn_if_touching(tx, rx, zones[-1], np.False_)
 
 
+def pairs_in_sight(
+    tracer: Tracer, tx: FloatArray, rx: FloatArray | None, reach: float, detour: float
+) -> tuple[IntArray, IntArray]:
+    """As a back end's ``pairs``, for finite points."""
+    ends = tx if rx is None else rx
+    if not len(tx) or not len(ends):
+        return np.empty(0, np.int64), np.empty(0, np.int64)
+    tracer._degrees.check(tx, ends)
+    with tracer._backend.device:
+        if detour:
+            tracer._warn_if_touching(tx, ends, detour, np.False_)
+        return tracer._backend.pairs(tx, rx, reach, detour)
+
+
 def los_along(tracer: Tracer, ways: FloatArray, rx: FloatArray, detour: float = 0.0) -> BoolArray:
     """``(W, R)``: LOS of the parallel links from ``(R, 3)`` receivers along each of ``(W, 3)`` vectors."""
     with tracer._backend.device:

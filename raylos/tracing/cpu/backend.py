@@ -15,20 +15,20 @@ from raylos.tracing.cpu.depths import trace_depths, trace_zone_depths
 from raylos.tracing.cpu.job import COUNTS, DETOURS, HALF_PAIRS, MARKS, PAIRS
 from raylos.tracing.cpu.links import trace_links
 from raylos.tracing.cpu.machine.jit import Kernel
-from raylos.tracing.cpu.machine.threads import LISTED, TRACED, run, usable_cores
+from raylos.tracing.cpu.machine.threads import BAD_POINT, LISTED, TRACED, new_control, run, usable_cores
 from raylos.tracing.cpu.scattered import room_for_hints
-from raylos.tracing.cpu.tiles.index import MOST_POINTS, NO_INDEX, Index, build_index
+from raylos.tracing.cpu.tiles.index import MOST_POINTS, NO_INDEX, STREAMED, Index, build_index
+from raylos.tracing.cpu.tiles.streaming import LONGEST_SPAN
 from raylos.tracing.cpu.tiles.tally import NO_BINS, Bins, make_bins
 from raylos.tracing.embree.packets import NO_ENGINE, Engine
-from raylos.tracing.protocol import Watch
+from raylos.tracing.protocol import BadPointError, Watch
 from raylos.tracing.tree.construction import build_tree
 
 _NO_MARKS, _NO_DETOURS, _NO_NUMBERS = np.empty((0, 0), dtype=bool), np.empty((0, 0)), np.empty(0, np.int64)
+_MOST_STREAMED = 2  # transmitters, which are too few to repay an index
 _FEWEST_FOR_TILES = 256, 3000  # receivers, and links
-import os
-
-_BLOCKS = eval(os.environ.get("BL", "64, 64"))  # receivers a tile and tiles a block, where a walk serves a block
-_TILES = eval(os.environ.get("TL", "160, 32"))  # and where it serves a tile
+_BLOCKS = 64, 64  # receivers a tile and tiles a block, where a walk serves a block
+_TILES = 160, 32  # and where it serves a tile
 
 
 def open_backend(scene: Scene, threads: int | None, device: int | None) -> "CpuBackend":
@@ -56,6 +56,8 @@ class CpuBackend:
 
     def los(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...], detour: float) -> BoolArray:
         los = np.zeros(shape, dtype=bool)
+        if los.size == 1:
+            return self._one_link(tx.reshape(1, 1, 3), rx.reshape(1, 1, 3), detour, los)
         for starts, ends, marks, index in self._indexed(_BLOCKS, tx, rx, los):
             self._trace(MARKS, starts, ends, index, [detour] * (detour > 0), los=marks)
         return los
@@ -129,6 +131,15 @@ class CpuBackend:
             run(trace_tightest, sheet[-1].shape, self.threads, self.tree, self._numbering, *sheet, limit)
         return faces
 
+    def _one_link(self, start: FloatArray, end: FloatArray, detour: float, los: BoolArray) -> BoolArray:
+        control, zones = new_control(1), np.array([detour], np.float32) if detour else None
+        links = control, self.tree, NO_ENGINE, MARKS, start, end, False, NO_INDEX
+        args = *links, los.reshape(1, 1), _NO_DETOURS, NO_BINS, _NO_NUMBERS, room_for_hints(1), zones
+        trace_links.unchecked(*args)(*args)
+        if control[BAD_POINT]:
+            raise BadPointError
+        return los
+
     def _engine(self, starts: FloatArray, ends: FloatArray) -> Engine:
         """What helps with a sheet of links that share no end."""
         return NO_ENGINE
@@ -140,7 +151,7 @@ class CpuBackend:
             return NO_INDEX
         if starts.strides[1] or (rows > 1 and ends.strides[0]):
             return NO_INDEX
-        return build_index(ends[0], *sizes, self.threads)
+        return STREAMED if sizes is _BLOCKS and rows <= _MOST_STREAMED else build_index(ends[0], *sizes, self.threads)
 
     def _index_for_range(self, points: FloatArray, reach: float) -> Index:
         """Blocks no wider than the range, so that few links beyond it are looked at."""
@@ -164,6 +175,9 @@ class CpuBackend:
         rows, columns, _ = ends.shape
         if not index.chunk:
             return run(function, (rows, columns), self.threads, *args)[0]
+        if index is STREAMED:
+            span = -(-columns // (self.threads * -(-columns // (self.threads * LONGEST_SPAN))))
+            return run(function, (1, columns), self.threads, *args, span=span, work=rows * columns // 8)[0]
         cells = index.firsts.shape[1] - 1
         span = -(-rows // -(-8 * self.threads // cells))
         return run(function, (cells, rows), self.threads, *args, span=span, work=rows * columns // 8, watch=watch)[0]

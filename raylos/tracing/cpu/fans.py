@@ -20,7 +20,16 @@ from raylos.tracing.cpu.job import (
     record,
 )
 from raylos.tracing.cpu.machine.jit import section, step, subroutine
-from raylos.tracing.cpu.machine.memory import Pointer, address_of, as_int32, atomic_add, float32, lowest_bit, moved, on_stack
+from raylos.tracing.cpu.machine.memory import (
+    Pointer,
+    address_of,
+    as_int32,
+    atomic_add,
+    float32,
+    lowest_bit,
+    moved,
+    on_stack,
+)
 from raylos.tracing.cpu.machine.simd import WIDTH, bits, load, splat, store
 from raylos.tracing.cpu.machine.threads import DONE, claim, refuse, stopped
 from raylos.tracing.cpu.rules.fresnel import least_detour
@@ -35,7 +44,6 @@ from raylos.tracing.cpu.tiles.sorting import (
     BOXES,
     COPIES,
     COUNT,
-    CURSOR_INTS,
     FARTHEST,
     LINK,
     NEAREST,
@@ -50,8 +58,9 @@ from raylos.tracing.cpu.tiles.sorting import (
     remove_link,
     tile_in,
 )
-from raylos.tracing.cpu.tiles.tally import measure_boxes, place_of, slack_of, squared_length, tally
-from raylos.tracing.cpu.tiles.zones import remove_under, find_detours, start_detours
+from raylos.tracing.cpu.tiles.streaming import NOT_FINITE, STATE_INTS, begin_span, next_streamed
+from raylos.tracing.cpu.tiles.tally import measure_boxes, place_of, squared_length, tally
+from raylos.tracing.cpu.tiles.zones import find_detours, remove_under, start_detours
 
 _LONGEST_REST = 63  # blocks whose links are handed on untried, after walks have kept giving up
 
@@ -80,7 +89,7 @@ def _count(
 @section
 def _hand_on_all(job: Job, source: Source, row: int, memory: Pointer, boxes: Pointer, tiles: int, zones: Zones) -> None:
     """But for the links that are surely not asked for."""
-    reach, z_weight = float32(min(_range_of(job) + 2 * slack_of(source), 1e17)), float32(job.bins.z_weight)
+    reach, z_weight = float32(min(_range_of(job) + 2 * source.slack, 1e17)), float32(job.bins.z_weight)
     for slot in range(tiles):
         tile, count = tile_in(memory, boxes, slot)
         for at in range(0, count, WIDTH):
@@ -114,7 +123,9 @@ def _test_zones(
     limit, floor, tx, hint = zones[len(zones) - 1], floor_of(job, zones), link_of(job, row, 0)[0], np.int64(-1)
     start_detours(limit, memory, boxes, tiles)
     if source.near and tiles:
-        tiles, finished = find_detours(job.tree, source, tx, points, limit, floor, memory, boxes, tiles)
+        tiles, finished = find_detours(
+            job.tree, source, tx, points, limit, floor, memory, boxes, tiles, _hints_for(job, source, row, 1)
+        )
         if finished:
             return tiles
     for slot in range(tiles):
@@ -151,10 +162,10 @@ def _answer(
 
 
 @step
-def _hints_for(job: Job, source: Source, row: int) -> Pointer:
+def _hints_for(job: Job, source: Source, row: int, rule: int) -> Pointer:
     x, y = source.seen[0], source.seen[1]
     turn = np.int64(4 * x / (abs(x) + abs(y) + 1e-9) + 4.5) + 9 * (y < 0)
-    return moved(address_of(job.hints), (18 * row + turn) * HINTS & (len(job.hints) - HINTS))
+    return moved(address_of(job.hints), (36 * row + 2 * turn + rule) * HINTS & (len(job.hints) - HINTS))
 
 
 @subroutine
@@ -175,7 +186,7 @@ def _trace_fan(job: Job, row: int, points: FloatArray, block: Block, memory: Poi
         tiles = drop_empty_tiles(boxes, tiles)
     walk, finished = walk and source.usable and tiles > 0, False
     if walk:
-        tiles, finished = cast_shadows(job.tree, source, memory, boxes, tiles, _hints_for(job, source, row))
+        tiles, finished = cast_shadows(job.tree, source, memory, boxes, tiles, _hints_for(job, source, row, 0))
     if not finished:
         _hand_on_all(job, source, row, memory, boxes, tiles, zones)
         return -1 if walk else 0
@@ -205,16 +216,30 @@ def _gap(site: Vector, low: Vector, high: Vector, axis: int) -> float:
 
 @section
 def trace_fans(job: Job, index: Index, points: FloatArray, memory: Pointer, zones: Zones) -> None:
-    """A claim is a cell of the index and a span of the rows. If there is a range, the rows rise in y."""
-    cursor, failures, rest = on_stack(CURSOR_INTS, np.int64), 0, 0
+    """A claim is a cell of the index and a span of the rows, or with ``STREAMED`` a span of the receivers.
+
+    If there is a range, the rows rise in y.
+    """
+    state, grid, failures, rest = on_stack(STATE_INTS, np.int64), on_stack(6, np.float64), 0, 0
+    streamed = index.chunk < 0
     while True:
-        cell, first, last = claim(job.control, index.firsts.shape[1] - 1, len(job.starts))
+        cell, first, last = claim(
+            job.control, 1 if streamed else index.firsts.shape[1] - 1, len(points) if streamed else len(job.starts)
+        )
         if cell < 0:
             return
-        begin_cell(cursor)
+        begin_cell(state)
+        if streamed:
+            begin_span(points, first, last, state, grid)
+            cell, first, last = last, 0, len(job.starts)
         while True:
-            block = next_block(index, points, job.tree.origin, cell, cursor, memory)
-            if not block.tiles:
+            if streamed:
+                block = next_streamed(points, job.tree.origin, cell, state, grid, memory)
+            else:
+                block = next_block(index, points, job.tree.origin, cell, state, memory)
+            if block.tiles == NOT_FINITE:
+                refuse(job.control)
+            if block.tiles <= 0:
                 break
             centre = along(job.tree.origin, block.centre, 1.0)
             low, high = along(centre, block.low, 1.0), along(centre, block.high, 1.0)

@@ -12,6 +12,7 @@ from raylos.tracing.cpu.machine.threads import claim, stopped
 from raylos.tracing.cpu.scattered import STREAM, stream_floats
 from raylos.tracing.cpu.tiles.index import Index
 from raylos.tracing.cpu.tiles.sorting import BLOCK_FLOATS
+from raylos.tracing.cpu.tiles.streaming import STREAM_FLOATS
 from raylos.tracing.cpu.tiles.tally import Bins
 from raylos.tracing.embree.packets import Engine
 from raylos.tracing.tree.layout import Tree
@@ -35,11 +36,16 @@ def trace_links(
     zones: Zones,
 ) -> int:
     """The outputs are zero on entry. With an index that is not empty, each row has one start and the same ends."""
-    (rows, columns), fans, tiers = ends.shape[:2], index.chunk > 0, 2
+    (rows, columns), fans, tiers = ends.shape[:2], index.chunk != 0, 2
     if zones is not None:
         tiers += len(zones)
-    memory = np.empty(fans * BLOCK_FLOATS + stream_floats(rows * columns) + CACHE_LINE, np.float32)
-    queue, counts, block = on_stack(QUEUE_INTS, np.int64), np.zeros(bins.size + 2, np.int64), line_in(memory)
+    before = (index.chunk < 0) * STREAM_FLOATS
+    memory = np.empty(before + fans * BLOCK_FLOATS + stream_floats(rows * columns) + CACHE_LINE, np.float32)
+    queue, counts, block = (
+        on_stack(QUEUE_INTS, np.int64),
+        np.zeros(bins.size + 2, np.int64),
+        moved(line_in(memory), before),
+    )
     outputs, room = (los, detours, bins, numbers, tiers), (moved(block, fans * BLOCK_FLOATS), queue, address_of(counts))
     job, queue[0] = Job(*((control, tree, engine, question, starts, ends, parallel) + outputs + (hints,) + room)), 0
     if fans:

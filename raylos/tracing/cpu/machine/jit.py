@@ -66,6 +66,7 @@ class Kernel:
         self._is_output = [name in outputs for name in inspect.signature(function).parameters]
         self._function = function
         self._versions: dict[bool, Any] = {}
+        self._entries: dict[bool, Any] = {}
 
     def prepare(self, *args: Any) -> Callable[..., Any]:
         """The machine code, compiled or loaded if this is the first call."""
@@ -84,6 +85,12 @@ class Kernel:
 
     def __call__(self, *args: Any) -> Any:
         return self.prepare(*args)(*args)
+
+    def unchecked(self, *args: Any) -> Callable[..., Any]:
+        """As ``prepare``, for a caller that always passes these very types. To check them takes longer than a link."""
+        if (args[-1] is None) not in self._entries:
+            self._entries[args[-1] is None] = next(iter(self.prepare(*args).overloads.values())).entry_point
+        return self._entries[args[-1] is None]
 
 
 def _general(kind: Any, is_output: bool) -> Any:

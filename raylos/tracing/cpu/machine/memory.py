@@ -82,7 +82,10 @@ def prefetch(_: Any, array: Any, offset: Any) -> Any:
         data, word = context.make_array(array)(context, builder, args[0]).data, ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
         address = builder.gep(builder.bitcast(data, cgutils.voidptr_t), [args[1]])
-        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), [address, word(0), word(3), word(1)])
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"),
+            [address, word(0), word(3), word(1)],
+        )
 
     return types.void(array, types.intp), lower
 

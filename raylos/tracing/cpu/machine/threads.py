@@ -39,6 +39,12 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def new_control(span: int) -> IntArray:
+    control = np.zeros(_CONTROL_SIZE, dtype=np.int64)
+    control[SPAN] = span
+    return control
+
+
 def run(
     function: Kernel,
     shape: tuple[int, int],
@@ -54,9 +60,8 @@ def run(
     is done at once by the caller. ``watch`` is told of each gain in ``control[DONE]``.
     """
     global _pool
-    (rows, columns), control, told = shape, np.zeros(_CONTROL_SIZE, dtype=np.int64), 0
+    (rows, columns), control, told = shape, new_control(span or shape[1]), 0
     if (rows * columns if work is None else work) < _FEWEST_FOR_THREADS:
-        control[SPAN] = span or columns
         results = [function(control, *args)]
     else:
         # A few spans to a thread even out their work.

@@ -139,8 +139,26 @@ def _worth(boxes: Pointer, tiles: int) -> int:
     return _LEAST_CREDIT + _WORTH_OF_A_LINK * links_in(boxes, tiles)
 
 
+@step
+def begin_walk(stack: Pointer, hints: Pointer) -> int:
+    """Stack the root and the hinted leaves. Return how many wait."""
+    stack[0], waiting = 0, 1
+    for i in range(HINTS):
+        as_int32(stack)[waiting], waiting = hints[i], waiting + (hints[i] < 0)
+    return waiting
+
+
+@step
+def note_hint(hints: Pointer, noted: int, item: int) -> int:
+    if noted < HINTS:
+        hints[HINTS - 1 - noted] = item
+    return noted + 1
+
+
 @subroutine
-def cast_shadows(tree: Tree, source: Source, memory: Pointer, boxes: Pointer, tiles: int, hints: Pointer) -> tuple[int, bool]:
+def cast_shadows(
+    tree: Tree, source: Source, memory: Pointer, boxes: Pointer, tiles: int, hints: Pointer
+) -> tuple[int, bool]:
     """Leave only the links that are not surely blocked. Return the tiles left, and whether the walk was finished.
 
     If it was, links are clear unless their tile is a copy and their ``VALUE`` is above ``CLEAR``. ``hints`` are leaves
@@ -148,9 +166,7 @@ def cast_shadows(tree: Tree, source: Source, memory: Pointer, boxes: Pointer, ti
     """
     stack, planes = on_stack(STACK_SIZE, np.float32), on_stack(_ALL_PLANES, np.float32)
     shadows, held, room = on_stack(_MOST_SHADOWS, np.int32), 0, 0
-    stack[0], waiting, credit, box = 0, 1, _worth(boxes, tiles), box_around(boxes, tiles)
-    for i in range(HINTS):
-        as_int32(stack)[waiting], waiting = hints[i], waiting + (hints[i] < 0)
+    waiting, credit, box = begin_walk(stack, hints), _worth(boxes, tiles), box_around(boxes, tiles)
     shaft, noted = open_shaft(tree, source, box[0], box[1], float32(0)), 0
     while waiting:
         waiting -= 1
@@ -165,9 +181,8 @@ def cast_shadows(tree: Tree, source: Source, memory: Pointer, boxes: Pointer, ti
                 shadow = shadow_at(planes, shadows[held], source)
                 covered, crossed = _try_on_boxes(shadow, float32(1 << held), boxes, tiles)
                 triangles, changed, held = triangles & (triangles - 1), changed | covered, held + (crossed != 0)
-            if changed and noted < HINTS:
-                noted += 1
-                hints[HINTS - noted] = item
+            if changed:
+                noted = note_hint(hints, noted, item)
             room += PLANE_FLOATS * (held > before)
         casting = held and (held > _BATCH or not waiting or credit < 0)
         if casting:

@@ -51,6 +51,7 @@ class Index(NamedTuple):
 NO_INDEX = Index(
     Cells((0.0, 0.0, 0.0), (1.0, 1.0, 1.0), (1, 1, 1)), (1, 1, 1), 0, np.zeros(0, np.int32), np.zeros((0, 1), np.int32)
 )
+STREAMED = NO_INDEX._replace(chunk=-1)  # tiles with no index
 
 
 def build_index(points: FloatArray, per_tile: int, tiles: int, threads: int) -> Index:

@@ -33,6 +33,7 @@ class Source(NamedTuple):
     usable: bool  # whether float32 can hold these links' shadows
     longest: float  # no link is longer
     doubt: float  # how far rounding may move a receiver against a triangle
+    slack: float  # and how far it may move a distance
 
 
 class Shaft(NamedTuple):
@@ -47,11 +48,24 @@ def source_of(tree: Tree, point: Vector, parallel: bool, block: Block) -> Source
     seen = to_float32(along(point, centre, -pull))
     extent = max(-low[0], high[0]), max(-low[1], high[1]), max(-low[2], high[2])
     radius, reach = np.sqrt(dot(extent, extent)), largest_part(along(absolute(centre), extent, float32(1)))
-    longest = np.sqrt(dot(seen, seen)) + radius * pull + 1e-12
+    ways = absolute(along(seen, low, -pull)), absolute(along(seen, high, -pull))
+    furthest = max(ways[0][0], ways[1][0]), max(ways[0][1], ways[1][1]), max(ways[0][2], ways[1][2])
+    span = np.sqrt(dot(seen, seen)) + radius * pull + 1e-12
+    longest = np.sqrt(dot(furthest, furthest)) + 1e-6 * span if span < 4 * tree.reach else span
     near = not parallel and largest_part(point) <= 2 * tree.reach
-    doubt = DOUBT_MARGINS * tree.margin + 4e-7 * (longest if near else 2 * reach + radius)
+    doubt = DOUBT_MARGINS * tree.margin + 4e-7 * (span if near else 2 * reach + radius)
     usable = near or reach <= 2 * tree.reach
-    return Source(to_float32(point), seen, float32(pull), centre, near, usable, float32(longest), float32(doubt))
+    return Source(
+        to_float32(point),
+        seen,
+        float32(pull),
+        centre,
+        near,
+        usable,
+        float32(longest),
+        float32(doubt),
+        float32(6e-7 * span),
+    )
 
 
 @step

@@ -6,7 +6,16 @@ import numpy as np
 
 from raylos._checks import FloatArray
 from raylos.tracing.cpu.machine.jit import step, subroutine
-from raylos.tracing.cpu.machine.memory import CACHE_LINE, prefetch, Pointer, as_int32, float32, lowest_bit, moved, on_stack
+from raylos.tracing.cpu.machine.memory import (
+    CACHE_LINE,
+    Pointer,
+    as_int32,
+    float32,
+    lowest_bit,
+    moved,
+    on_stack,
+    prefetch,
+)
 from raylos.tracing.cpu.machine.simd import ALL_LANES, WIDTH, Lanes, least, lesser, load, splat, store, where
 from raylos.tracing.cpu.rules.plain import to_float32
 from raylos.tracing.cpu.rules.vectors import Vector, along, minus, point_at, points_at, put_point
@@ -36,8 +45,8 @@ MIDDLE, HALF, PLACE, COUNT, WAITING, NEAREST, FARTHEST, BOX_FLOATS = (BOX_ROW * 
 # A block's memory: its tiles, room for a changed copy of each, their boxes, and the state of the gathering.
 COPIES = MOST_TILES * TILE_FLOATS
 BOXES = 2 * COPIES
-_BATCH = BOXES + BOX_FLOATS
-BLOCK_FLOATS = _BATCH + BATCH_FLOATS
+GATHERING = BOXES + BOX_FLOATS
+BLOCK_FLOATS = GATHERING + BATCH_FLOATS
 _CHUNK, _RUN, _ENDS, _START, CURSOR_INTS = range(5)
 _AHEAD = 48  # single points that are fetched before they are needed
 _EACH_VECTOR = np.uint64(0x8080808080808080).astype(np.int64)  # a run is stored as one vector
@@ -118,7 +127,7 @@ def tile_in(memory: Pointer, boxes: Pointer, slot: int) -> tuple[Pointer, int]:
 def own_copy(memory: Pointer, boxes: Pointer, slot: int) -> Pointer:
     """Where a tile may be changed, since other transmitters share the original. A copy's ``VALUE`` is in use."""
     if boxes[PLACE + slot] < COPIES:
-        boxes[PLACE + slot] += float32(COPIES)
+        boxes[PLACE + slot] = COPIES + np.uint32(boxes[PLACE + slot] + 64 * COPIES) % np.uint32(COPIES)
     return tile_in(memory, boxes, slot)[0]
 
 
@@ -170,26 +179,42 @@ def _fill_batch(index: Index, points: FloatArray, cell: int, about: Vector, curs
 
 
 @step
-def _close_tiles(memory: Pointer, loads: Pointer, tiles: int) -> None:
+def vector_runs(batch: Pointer, count: int) -> int:
+    """As ``run_ends``, but no run is longer than a vector."""
+    return run_ends(batch, count) | _EACH_VECTOR & ((1 << (count - 1)) - 1)
+
+
+@step
+def drop_run(batch: Pointer, start: int, to: Pointer) -> None:
+    store(to, X, load(batch, start))
+    store(to, Y, load(batch, BATCH_ROW + start))
+    store(to, Z, load(batch, 2 * BATCH_ROW + start))
+    store(to, LINK, load(batch, NUMBER + start))
+
+
+@subroutine
+def close_tiles(memory: Pointer, tiles: int, centre: Vector) -> Block:
+    """Pad and box the tiles, whose ``PLACE`` and ``COUNT`` are written."""
     boxes = moved(memory, BOXES)
     for slot in range(tiles):
-        tile = moved(memory, slot * TILE_FLOATS)
-        store(tile, X + loads[slot], splat(NOWHERE))
-        store(tile, Y + loads[slot], splat(0))
-        store(tile, Z + loads[slot], splat(0))
-        boxes[PLACE + slot], boxes[COUNT + slot] = slot * TILE_FLOATS, loads[slot]
+        tile, count = tile_in(memory, boxes, slot)
+        store(tile, X + count, splat(NOWHERE))
+        store(tile, Y + count, splat(0))
+        store(tile, Z + count, splat(0))
     for slot in range(tiles):
-        tile, box = moved(memory, slot * TILE_FLOATS), empty_box()
-        for at in range(0, loads[slot], WIDTH):
+        (tile, count), box = tile_in(memory, boxes, slot), empty_box()
+        for at in range(0, count, WIDTH):
             p = points_at(tile, at, ROW)
             box = grown_box(box, p[0] < NOWHERE, p, p)
         put_box(boxes, slot, *box_corners(box))
+    low, high = box_around(boxes, tiles)
+    return Block(tiles, centre, low, high)
 
 
 @subroutine
 def next_block(index: Index, points: FloatArray, origin: Vector, cell: int, cursor: Pointer, memory: Pointer) -> Block:
     """The cell's next receivers, after ``begin_cell``. It has no tiles when none is left."""
-    (low, size, counts), split, batch = index.cells, index.tiles, moved(memory, _BATCH)
+    (low, size, counts), split, batch = index.cells, index.tiles, moved(memory, GATHERING)
     place = cell % counts[0] + 0.5, cell // counts[0] % counts[1] + 0.5, cell // (counts[0] * counts[1]) + 0.5
     centre = to_float32(minus(along(low, (size[0] * place[0], size[1] * place[1], size[2] * place[2]), 1.0), origin))
     about, sides = along(origin, centre, 1.0), (size[0] / split[0], size[1] / split[1], size[2] / split[2])
@@ -203,21 +228,17 @@ def next_block(index: Index, points: FloatArray, origin: Vector, cell: int, curs
             if not count:
                 break
             find_cells(batch, count, sides, split, 0.5)
-            ends, start = run_ends(batch, count) | _EACH_VECTOR & ((1 << (count - 1)) - 1), np.int64(0)
+            ends, start = vector_runs(batch, count), np.int64(0)
         end, part = lowest_bit(ends) + 1, np.int32(batch[CELL + start])
         slot = np.int64(slots[part])
         if slot < 0 or loads[slot] > TILE - WIDTH:
             if tiles == MOST_TILES:
                 break
             slot, slots[part], tiles = tiles, tiles, tiles + 1
-        at = slot * TILE_FLOATS + loads[slot]
-        store(memory, at + X, load(batch, start))
-        store(memory, at + Y, load(batch, BATCH_ROW + start))
-        store(memory, at + Z, load(batch, 2 * BATCH_ROW + start))
-        store(memory, at + LINK, load(batch, NUMBER + start))
+        drop_run(batch, start, moved(memory, slot * TILE_FLOATS + loads[slot]))
         loads[slot] += end - start
         ends, start = ends & (ends - 1), end
     cursor[_ENDS], cursor[_START] = ends, start
-    _close_tiles(memory, loads, tiles)
-    first, last = box_around(moved(memory, BOXES), tiles)
-    return Block(tiles, centre, first, last)
+    for slot in range(tiles):
+        memory[BOXES + PLACE + slot], memory[BOXES + COUNT + slot] = slot * TILE_FLOATS, loads[slot]
+    return close_tiles(memory, tiles, centre)

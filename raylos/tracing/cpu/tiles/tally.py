@@ -53,12 +53,6 @@ def exact_place(bins: Bins, site: Vector, end: Vector) -> int:
 
 
 @step
-def slack_of(source: Source) -> float:
-    """How far rounding may move a distance."""
-    return float32(6e-7) * source.longest
-
-
-@step
 def squared_length(p: Vector, z_weight: float) -> float:
     return fma(p[0], p[0], fma(p[1], p[1], p[2] * p[2] * z_weight))
 
@@ -66,7 +60,7 @@ def squared_length(p: Vector, z_weight: float) -> float:
 @subroutine
 def measure_boxes(bins: Bins, source: Source, boxes: Pointer, tiles: int) -> None:
     """Write bounds on the distances in each tile."""
-    z_weight, slack = float32(bins.z_weight), 2 * slack_of(source)
+    z_weight, slack = float32(bins.z_weight), 2 * source.slack
     for at in range(0, tiles, WIDTH):
         apart = absolute(minus(points_at(boxes, MIDDLE + at, BOX_ROW), source.seen))
         half = points_at(boxes, HALF + at, BOX_ROW)
@@ -80,7 +74,7 @@ def tally(
     bins: Bins, source: Source, site: Vector, ends: FloatArray, memory: Pointer, boxes: Pointer, tiles: int, to: Pointer
 ) -> None:
     """Add the links of measured tiles ``to`` their places."""
-    edges, z_weight, slack = address_of(bins.edges), float32(bins.z_weight), slack_of(source)
+    edges, z_weight, slack = address_of(bins.edges), float32(bins.z_weight), source.slack
     for slot in range(tiles):
         (tile, count), farthest = tile_in(memory, boxes, slot), boxes[FARTHEST + slot]
         if not count:

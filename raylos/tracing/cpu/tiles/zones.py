@@ -11,7 +11,20 @@ import numpy as np
 from raylos._checks import FloatArray
 from raylos.tracing.cpu.machine.jit import step, subroutine
 from raylos.tracing.cpu.machine.memory import Pointer, as_int32, count_bits, float32, lowest_bit, moved, on_stack
-from raylos.tracing.cpu.machine.simd import WIDTH, compress, Lanes, bits, greater, lesser, load, splat, sqrt, store, where
+from raylos.tracing.cpu.machine.simd import (
+    WIDTH,
+    Lanes,
+    bits,
+    compress,
+    fma,
+    greater,
+    lesser,
+    load,
+    splat,
+    sqrt,
+    store,
+    where,
+)
 from raylos.tracing.cpu.rules.fresnel import SHORTEST, Frame, detours, link_frame, zone_radius
 from raylos.tracing.cpu.rules.vectors import (
     Vector,
@@ -25,7 +38,7 @@ from raylos.tracing.cpu.rules.vectors import (
     points_at,
     put_point,
 )
-from raylos.tracing.cpu.tiles.blocks import drop_empty_tiles, links_in, span_of
+from raylos.tracing.cpu.tiles.blocks import begin_walk, drop_empty_tiles, links_in, note_hint, span_of
 from raylos.tracing.cpu.tiles.shadows import CAP, OWN, PLANE, PLANE_FLOATS, plane_at, put_plane, value_of
 from raylos.tracing.cpu.tiles.shafts import Source, descend, open_shaft
 from raylos.tracing.cpu.tiles.sorting import (
@@ -35,11 +48,11 @@ from raylos.tracing.cpu.tiles.sorting import (
     LINK,
     MIDDLE,
     NOWHERE,
-    TILE_FLOATS,
-    X,
     PLACE,
     ROW,
+    TILE_FLOATS,
     VALUE,
+    X,
     box_around,
     own_copy,
     present,
@@ -65,9 +78,9 @@ def _put_edge(planes: Pointer, at: int, p: Vector, q: Vector, band: Lanes, sourc
 
 
 @step
-def _passes(ab: Any, bc: Any, ca: Any) -> Lanes:
+def _passes(ab: Any, bc: Any, ca: Any, bound: Lanes) -> Lanes:
     """From ranges of the edges' planes: wide of one edge on its left and of another on its right, so outside."""
-    return (greater(ab[0], greater(bc[0], ca[0])) > 1) & (lesser(ab[1], lesser(bc[1], ca[1])) < -1)
+    return (greater(ab[0], greater(bc[0], ca[0])) > bound) & (lesser(ab[1], lesser(bc[1], ca[1])) < -bound)
 
 
 @step
@@ -82,14 +95,17 @@ def _find_near(tree: Tree, leaf: int, source: Source, limit: float, box: Any, pl
     found = bits(~(put_plane(planes, OWN, inward, offset, scale, box) < -1)) & ((1 << tree.leaf_sizes[leaf]) - 1)
     if not found:
         return 0
-    # The zone is narrow near the transmitter.
+    # At distances f and g from the ends, a zone's radius is under the root of 2 limit f g / (f + g).
     u, v, w = minus(a, source.point), minus(b, source.point), minus(c, source.point)
-    furthest = sqrt(greater(dot(u, u), greater(dot(v, v), dot(w, w)))) + source.doubt
-    radius = lesser(sqrt(limit * (2 * furthest + limit)), zone_radius(tree, source.longest, limit))
+    ab, ac = minus(b, a), minus(c, a)
+    f = sqrt(greater(dot(u, u), greater(dot(v, v), dot(w, w)))) + source.doubt
+    nearest = greater(sqrt(dot(u, u)) - sqrt(greater(dot(ab, ab), dot(ac, ac))), abs(height))
+    g = greater(source.longest + limit + 2 * source.doubt - nearest, 0)
+    radius = lesser(sqrt(2.001 * limit * f * g / (f + g)), zone_radius(tree, source.longest, limit))
     band = (radius + source.doubt) * source.longest
     store(planes, CAP, 1 / band)
     ab, bc = _put_edge(planes, 0, a, b, band, source, box), _put_edge(planes, PLANE, b, c, band, source, box)
-    return found & bits(~_passes(ab, bc, _put_edge(planes, 2 * PLANE, c, a, band, source, box)))
+    return found & bits(~_passes(ab, bc, _put_edge(planes, 2 * PLANE, c, a, band, source, box), 1))
 
 
 @step
@@ -135,9 +151,9 @@ def _wide_of(ends: Any, p: Vector, half: Vector) -> Lanes:
 
 
 @step
-def _misses(ends: Any, p: Vector) -> Lanes:
+def _misses(ends: Any, p: Vector, bound: Lanes) -> Lanes:
     a, b, c = value_of(ends[0], p), value_of(ends[1], p), value_of(ends[2], p)
-    return (lesser(a, lesser(b, c)) > 1) | (greater(a, greater(b, c)) < -1)
+    return (lesser(a, lesser(b, c)) > bound) | (greater(a, greater(b, c)) < -bound)
 
 
 @step
@@ -172,6 +188,7 @@ def _try_triangle(
     planes: Pointer,
     tx: Vector,
     points: FloatArray,
+    limit: float,
     floor: float,
     memory: Pointer,
     boxes: Pointer,
@@ -183,12 +200,15 @@ def _try_triangle(
     triangle, none, scale = _triangle(tree, number), float32(0), planes[CAP]
     x, y, _ = minus(triangle[0], source.point)
     level = scale / (np.sqrt(x * x + y * y) + float32(1e-12))
-    width, height = _corner_planes((none, none, scale), triangle, source), _corner_planes((y * level, -x * level, none), triangle, source)
-    tested = 0
+    width, height = (
+        _corner_planes((none, none, scale), triangle, source),
+        _corner_planes((y * level, -x * level, none), triangle, source),
+    )
+    tested, shrink, spare = 0, 1 / source.longest, (limit + source.doubt) / source.longest
     places, held, cost = on_stack(_GAP, np.int32), np.int64(0), 1 + tiles // WIDTH
     for first in range(0, tiles, WIDTH):
         middle, half = points_at(boxes, MIDDLE + first, BOX_ROW), points_at(boxes, HALF + first, BOX_ROW)
-        passed = _passes(span_of(ab, middle, half), span_of(bc, middle, half), span_of(ca, middle, half))
+        passed = _passes(span_of(ab, middle, half), span_of(bc, middle, half), span_of(ca, middle, half), 1)
         passed = passed | _wide_of(width, middle, half) | _wide_of(height, middle, half)
         slots = bits(~(passed | (span_of(own, middle, half)[1] < -1))) & present(first, tiles)
         while slots:
@@ -197,8 +217,10 @@ def _try_triangle(
             for at in range(0, count, WIDTH):
                 p = points_at(tile, at, ROW)
                 u, v, w = value_of(ab, p), value_of(bc, p), value_of(ca, p)
-                far = _passes((u, u), (v, v), (w, w)) | (value_of(own, p) < -1)
-                near = bits(~(far | _misses(width, p) | _misses(height, p))) & present(at, count)
+                way = minus(p, source.seen)
+                bound = fma(sqrt(fused_dot(way, way, 0)), shrink, spare)  # the planes are scaled for the longest link
+                far = _passes((u, u), (v, v), (w, w), bound) | (value_of(own, p) < -bound)
+                near = bits(~(far | _misses(width, p, bound) | _misses(height, p, bound))) & present(at, count)
                 cost, tested = cost + 1 + count_bits(near), tested | np.int64(near != 0) << slot
                 while near:
                     places[held], held, near = start + at + lowest_bit(near), held + 1, near & (near - 1)
@@ -235,12 +257,13 @@ def find_detours(
     memory: Pointer,
     boxes: Pointer,
     tiles: int,
+    hints: Pointer,
 ) -> tuple[int, bool]:
     """Lower each link's ``VALUE`` to its least detour, and drop those under ``floor``. Return as ``cast_shadows`` does."""
     stack, planes = on_stack(STACK_SIZE, np.float32), on_stack(PLANE_FLOATS, np.float32)
     box, credit = box_around(boxes, tiles), _LEAST_CREDIT + _WORTH_OF_A_LINK * links_in(boxes, tiles)
     shaft = open_shaft(tree, source, box[0], box[1], zone_radius(tree, source.longest, limit))
-    stack[0], waiting = 0, 1
+    waiting, noted, links = begin_walk(stack, hints), 0, links_in(boxes, tiles)
     while waiting and credit >= 0:
         waiting -= 1
         item = as_int32(stack)[waiting]
@@ -253,9 +276,13 @@ def find_detours(
         while triangles:
             lane, triangles = lowest_bit(triangles), triangles & (triangles - 1)
             credit -= _try_triangle(
-                tree, ~item * WIDTH + lane, source, moved(planes, lane), tx, points, floor, memory, boxes, tiles
+                tree, ~item * WIDTH + lane, source, moved(planes, lane), tx, points, limit, floor, memory, boxes, tiles
             )
         before, tiles = tiles, drop_empty_tiles(boxes, tiles)
+        left = links_in(boxes, tiles)
+        if 8 * left < 7 * links:
+            noted = note_hint(hints, noted, item)
+        links = left
         if not tiles:
             return 0, True
         if tiles < before:

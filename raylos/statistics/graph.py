@@ -1,0 +1,41 @@
+"""Who sees whom."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from raylos._checks import Frequency, as_points, number
+from raylos.placement.area import scene_of
+from raylos.tracing.counting import pairs_in_sight
+from raylos.tracing.tracer import Tracer, zone_detour
+
+
+def los_graph(
+    tracer: Tracer,
+    tx: ArrayLike,
+    rx: ArrayLike | None = None,
+    max_distance: float | None = 500,
+    frequency: Frequency | None = None,
+    *,
+    clearance: float = 1.0,
+) -> Any:
+    """The LOS links among many nodes, as a ``scipy.sparse.csr_array`` of bool with shape ``(T, R)``.
+
+    Args:
+        tx: ``(T, 3)`` nodes.
+        rx: ``(R, 3)`` nodes. By default the transmitters among themselves: the graph is then symmetric, with no loops.
+        max_distance: the longest link in metres, in 3D; None for no limit. Longer ones are never traced.
+        frequency: as for ``Tracer.los``.
+        clearance: as for ``Tracer.los``.
+    """
+    from scipy.sparse import csr_array
+
+    scene_of(tracer)
+    unlimited = max_distance is None or (isinstance(max_distance, float) and max_distance == np.inf)
+    reach = 1e13 if unlimited else min(number(max_distance, "max_distance", above=0), 1e13)
+    starts, ends = as_points(tx, "tx").reshape(-1, 3), None if rx is None else as_points(rx, "rx").reshape(-1, 3)
+    rows, columns = pairs_in_sight(tracer, starts, ends, reach, zone_detour(frequency, clearance))
+    if ends is None:
+        rows, columns, ends = np.r_[rows, columns], np.r_[columns, rows], starts
+    return csr_array((np.ones(len(rows), dtype=bool), (rows, columns)), shape=(len(starts), len(ends)))
