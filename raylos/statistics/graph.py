@@ -36,6 +36,10 @@ def los_graph(
     reach = 1e13 if unlimited else min(number(max_distance, "max_distance", above=0), 1e13)
     starts, ends = as_points(tx, "tx").reshape(-1, 3), None if rx is None else as_points(rx, "rx").reshape(-1, 3)
     rows, columns = pairs_in_sight(tracer, starts, ends, reach, zone_detour(frequency, clearance))
+    keys = rows << 32 | columns  # sorting these is several times faster than SciPy's own conversion
     if ends is None:
-        rows, columns, ends = np.r_[rows, columns], np.r_[columns, rows], starts
-    return csr_array((np.ones(len(rows), dtype=bool), (rows, columns)), shape=(len(starts), len(ends)))
+        keys, ends = np.concatenate([keys, columns << 32 | rows]), starts
+    keys.sort()
+    index = np.int32 if len(keys) < 2**31 else np.int64
+    firsts = np.searchsorted(keys, np.arange(len(starts) + 1) << 32).astype(index)
+    return csr_array((np.ones(len(keys), dtype=bool), keys.astype(np.int32), firsts), shape=(len(starts), len(ends)))

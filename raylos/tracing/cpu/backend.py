@@ -12,7 +12,7 @@ from raylos.scene import Scene
 from raylos.tracing.broadcasting import sheets
 from raylos.tracing.cpu.blockers import trace_blockers, trace_tightest
 from raylos.tracing.cpu.depths import trace_depths, trace_zone_depths
-from raylos.tracing.cpu.job import COUNTS, DETOURS, HALF_PAIRS, MARKS, PAIRS
+from raylos.tracing.cpu.job import LIST_SHARE, COUNTS, DETOURS, HALF_PAIRS, MARKS, PAIRS
 from raylos.tracing.cpu.links import trace_links
 from raylos.tracing.cpu.machine.jit import Kernel
 from raylos.tracing.cpu.machine.threads import BAD_POINT, LISTED, TRACED, new_control, run, usable_cores
@@ -25,6 +25,7 @@ from raylos.tracing.protocol import BadPointError, Watch
 from raylos.tracing.tree.construction import build_tree
 
 _NO_MARKS, _NO_DETOURS, _NO_NUMBERS = np.empty((0, 0), dtype=bool), np.empty((0, 0)), np.empty(0, np.int64)
+_FEWEST_TO_WALK = 2000  # nodes in a square as wide as the range; sparser ones share few blockers
 _MOST_STREAMED = 2  # transmitters, which are too few to repay an index
 _FEWEST_FOR_TILES = 256, 3000  # receivers, and links
 _BLOCKS = 64, 64  # receivers a tile and tiles a block, where a walk serves a block
@@ -98,15 +99,16 @@ class CpuBackend:
         order, bins = np.argsort(tx[:, 1]), make_bins(np.array([0, reach]), True)
         starts, ends = _every_pair(tx[order], tx[order] if rx is None else rx)
         index, question = self._index_for_range(ends[0], reach), HALF_PAIRS if rx is None else PAIRS
-        listed = room = min(len(starts) * ends.shape[1], 1 << 25)  # pages that are never written cost nothing
+        listed = room = min(len(starts) * ends.shape[1], 1 << 25) + self.threads * LIST_SHARE  # untouched pages are free
         while True:
-            numbers = np.empty(room := max(room, listed), np.int64)
+            numbers = np.empty(room := max(room, listed + self.threads * LIST_SHARE), np.int64)
             listed = self._trace(question, starts, ends, index, [detour] * (detour > 0), bins=bins, numbers=numbers)[
                 LISTED
             ]
             if listed <= room:
                 break
-        rows, columns = numbers[:listed] >> 32, numbers[:listed] & 0xFFFFFFFF
+        numbers = numbers[:listed][numbers[:listed] >= 0]
+        rows, columns = numbers >> 32, numbers & 0xFFFFFFFF
         return order[rows], order[columns] if rx is None else columns
 
     def shadow_depths(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...], detour: float) -> FloatArray:
@@ -158,8 +160,9 @@ class CpuBackend:
         company = (
             len(points) * reach**2 / max(float(np.ptp(points[:: 1 + len(points) // 1000, :2], axis=0).prod()), 1e-9)
         )
-        per_tile = int(np.clip(company / 8, 16, _BLOCKS[0]))
-        return build_index(points, per_tile, int(np.clip(company / per_tile, 8, _BLOCKS[1])), self.threads)
+        if company < _FEWEST_TO_WALK:
+            return build_index(points, 16, int(np.clip(company / 32, 4, 64)), self.threads)._replace(walks=False)
+        return build_index(points, int(min(company / 64, _BLOCKS[0])), 32, self.threads)
 
     def _indexed(self, sizes: tuple[int, int], tx: FloatArray, rx: FloatArray, *outs: Any, swap: bool = True) -> Any:
         """Sheets, each with its index. Fans that have their own receivers are sheets of their own."""

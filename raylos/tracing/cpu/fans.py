@@ -255,7 +255,7 @@ def trace_fans(job: Job, index: Index, points: FloatArray, memory: Pointer, zone
                 if stopped(job.control):
                     return
                 if _gap(site, low, high, 0) ** 2 + _gap(site, low, high, 1) ** 2 <= reach * reach:
-                    outcome = _trace_fan(job, row, points, block, memory, rest == 0, zones)
+                    outcome = _trace_fan(job, row, points, block, memory, index.walks and rest == 0, zones)
                     failures = min(max(failures - outcome, 0), 8)
                     rest = min((1 << failures) // 4, _LONGEST_REST) if outcome < 0 else max(rest - 1, 0)
             atomic_add(job.control, DONE, links_in(moved(memory, BOXES), block.tiles) * (last - first))

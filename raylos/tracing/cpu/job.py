@@ -32,6 +32,7 @@ from raylos.tracing.tree.layout import Tree
 # COUNTS as (row, tier, place), where the tiers are all links, those that pass the plain rule, and then each zone;
 # PAIRS as a list of row << 32 | column; and HALF_PAIRS as the same for column > row.
 MARKS, DETOURS, COUNTS, PAIRS, HALF_PAIRS = range(5)
+LIST_SHARE = 512
 QUEUE_INTS = STREAM + 1  # its length, and then its links as row << 32 | column
 
 Zones = Any  # None for the plain rule; else the float32 detours that bound each zone, rising
@@ -83,6 +84,19 @@ def floor_of(job: Job, zones: Zones) -> float:
     return float32(0) if job.question == DETOURS else zones[0]
 
 
+@step
+def _list(job: Job, pair: int) -> None:
+    """A thread takes many places at once; ``counts`` holds its next and its last. Those that it leaves are -1."""
+    if job.counts[0] == job.counts[1]:
+        job.counts[0] = atomic_add(job.control, LISTED, LIST_SHARE)
+        job.counts[1] = job.counts[0] + LIST_SHARE
+        for at in range(job.counts[0], min(job.counts[1], len(job.numbers))):
+            job.numbers[at] = -1
+    if job.counts[0] < len(job.numbers):
+        job.numbers[job.counts[0]] = pair
+    job.counts[0] += 1
+
+
 @subroutine
 def record(job: Job, row: int, column: int, detour: float, zones: Zones) -> None:
     """The answer for a link that passed the plain rule."""
@@ -100,9 +114,7 @@ def record(job: Job, row: int, column: int, detour: float, zones: Zones) -> None
             for tier in range(1, passed + 2):
                 atomic_add(job.numbers, (row * job.tiers + tier) * (job.bins.size + 1) + place, 1)
         elif passed == job.tiers - 2 and place == 1 and (job.question == PAIRS or column > row):
-            at = atomic_add(job.control, LISTED, 1)
-            if at < len(job.numbers):
-                job.numbers[at] = row << 32 | column
+            _list(job, row << 32 | column)
 
 
 @step

@@ -46,6 +46,7 @@ class Index(NamedTuple):
     chunk: int  # points that are indexed together
     runs: NDArray[np.int32]  # from each chunk's first point on, sorted by cell
     firsts: NDArray[np.int32]  # (chunks, cells + 1): where each cell's runs start in each chunk
+    walks: bool = True  # whether a block's links try to share a walk
 
 
 NO_INDEX = Index(

@@ -95,7 +95,18 @@ def lift_tile(tree: Tree, source: Source, box: Any, tile: Pointer, count: int, l
     later, met, held, (low, high) = on_stack(MOST_LEAVES, np.int32), 0, 0, box
     start, box = low[2], (low, (high[0], high[1], HIGHEST))
     shaft, stack[0], waiting = open_shaft(tree, source, box[0], box[1], float32(0)), 0, 1
-    while waiting:
+    lifted = fresh = 0
+    while waiting or lifted:
+        if lifted and (fresh >= held or not waiting):  # shadows that were above may now hold a receiver
+            lowest, kept, lifted, fresh = _heights(tile, count)[0], 0, 0, 0
+            box = (low[0], low[1], lowest - slack_at(lowest - start)), box[1]
+            shaft = open_shaft(tree, source, box[0], box[1], float32(0))
+            for i in range(held):
+                place = np.int64(later[i])
+                rose, under = _lift(planes, find_shadows(tree, leaves[place], source, box, planes), place, tile, count)
+                later[kept], kept, lifted = place, kept + (under != 0), lifted | rose
+            held = kept
+            continue
         waiting -= 1
         item = as_int32(stack)[waiting]
         if item >= 0:
@@ -104,20 +115,10 @@ def lift_tile(tree: Tree, source: Source, box: Any, tile: Pointer, count: int, l
         if met == MOST_LEAVES:
             return -1
         triangles = find_shadows(tree, ~item, source, box, planes)
-        if not triangles:
-            continue
-        lifted, under = _lift(planes, triangles, met, tile, count)
-        leaves[met], later[held] = ~item, met
-        met, held = met + 1, held + (under != 0)
-        while lifted:  # shadows that were above may now hold a receiver
-            lowest, kept, lifted = _heights(tile, count)[0], 0, 0
-            box = (low[0], low[1], lowest - slack_at(lowest - start)), box[1]
-            shaft = open_shaft(tree, source, box[0], box[1], float32(0))
-            for i in range(held):
-                place = np.int64(later[i])
-                rose, under = _lift(planes, find_shadows(tree, leaves[place], source, box, planes), place, tile, count)
-                later[kept], kept, lifted = place, kept + (under != 0), lifted | rose
-            held = kept
+        if triangles:
+            rose, under = _lift(planes, triangles, met, tile, count)
+            leaves[met], later[held] = ~item, met
+            met, held, lifted, fresh = met + 1, held + (under != 0), lifted | rose, fresh + 2
     return met
 
 

@@ -259,7 +259,7 @@ def find_detours(
     tiles: int,
     hints: Pointer,
 ) -> tuple[int, bool]:
-    """Lower each link's ``VALUE`` to its least detour, and drop those under ``floor``. Return as ``cast_shadows`` does."""
+    """Lower each link's ``VALUE`` to its least detour, or drop it under ``floor``. Return as ``cast_shadows``."""
     stack, planes = on_stack(STACK_SIZE, np.float32), on_stack(PLANE_FLOATS, np.float32)
     box, credit = box_around(boxes, tiles), _LEAST_CREDIT + _WORTH_OF_A_LINK * links_in(boxes, tiles)
     shaft = open_shaft(tree, source, box[0], box[1], zone_radius(tree, source.longest, limit))
