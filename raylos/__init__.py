@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from raylos.campaigns.estimate import estimate_dataset
     from raylos.campaigns.make import make_dataset
     from raylos.generators.cities import itu_city, madrid_grid, manhattan_grid
+    from raylos.generators.things import person, tree, vehicle
     from raylos.generators.train import carriage
     from raylos.models.catalogue import model
     from raylos.models.fields import los_field
@@ -27,8 +28,10 @@ if TYPE_CHECKING:
     from raylos.statistics.fitting import Fit, fit
     from raylos.statistics.graph import los_graph
     from raylos.statistics.maps import LosMap, los_map
+    from raylos.statistics.profile import LinkProfile, link_profile
     from raylos.study.job import run
     from raylos.study.result import Result
+    from raylos.tracing.hits import Blockers
     from raylos.tracing.tracer import Tracer
 
 # Each name is imported on first use, which keeps `import raylos` and `raylos --help` quick.
@@ -62,15 +65,23 @@ _HOMES = {
     "estimate_dataset": "campaigns.estimate",
     "make_dataset": "campaigns.make",
     "los_graph": "statistics.graph",
+    "tree": "generators.things",
+    "vehicle": "generators.things",
+    "person": "generators.things",
+    "link_profile": "statistics.profile",
+    "LinkProfile": "statistics.profile",
+    "Blockers": "tracing.hits",
 }
 _MODULES = ("placement",)
 
 __all__ = [
     "BackendError",
+    "Blockers",
     "Dataset",
     "DualEnvironment",
     "Fit",
     "InputError",
+    "LinkProfile",
     "LosCurve",
     "LosMap",
     "Model",
@@ -86,6 +97,7 @@ __all__ = [
     "fit",
     "height_curves",
     "itu_city",
+    "link_profile",
     "load",
     "los_curve",
     "los_field",
@@ -97,9 +109,12 @@ __all__ = [
     "model",
     "open_dataset",
     "path_loss",
+    "person",
     "placement",
     "run",
     "simulate",
+    "tree",
+    "vehicle",
 ]
 
 

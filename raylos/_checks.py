@@ -17,6 +17,7 @@ BoolArray = NDArray[np.bool_]
 Frequency = float | str  # hertz, or text such as "28GHz"
 
 SPEED_OF_LIGHT = 299_792_458.0
+EARTH_RADIUS = 6_371_000.0
 MAX_COORDINATE = 1e12
 
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
@@ -160,6 +161,17 @@ def hertz(frequency: Any) -> float:
 def wavelength(frequency: Any) -> float:
     """The wavelength of a frequency, in metres."""
     return SPEED_OF_LIGHT / hertz(frequency)
+
+
+def as_k_factor(value: Any) -> float:
+    """From a number, or from text such as ``4/3``."""
+    if isinstance(value, str):
+        try:
+            above, _, below = value.partition("/")
+            value = float(above) / float(below or 1)
+        except (ValueError, ZeroDivisionError):
+            raise InputError(f"k_factor must be a number, such as 1.33 or 4/3; got {value!r}") from None
+    return number(value, "k_factor", least=0.05, most=1e9)
 
 
 def random_generator(seed: Any) -> np.random.Generator:

@@ -1,5 +1,6 @@
 """The ground that antennas stand above: one level, or a grid of heights."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +30,12 @@ class Ground:
     def level(cls, z: float) -> "Ground":
         return cls(np.full((1, 1), float(z)))
 
+    @classmethod
+    def sampled(cls, area: FloatArray, heights: Callable[[FloatArray, FloatArray], FloatArray]) -> "Ground":
+        step = np.maximum(np.ptp(area, axis=0), 1e-3) / (_GRID_SIDE - 1)
+        x, y = np.meshgrid(*(area[0] + step * np.arange(_GRID_SIDE)[:, None]).T)
+        return cls(heights(x, y), tuple(area[0]), tuple(step))
+
     @property
     def footing(self) -> float:
         """How far walls reach below the ground at their corners, so that no gap opens where it dips between them."""
@@ -42,9 +49,19 @@ class Ground:
         v = np.clip((y - self.origin[1]) / self.step[1], 0, rows - 1)
         i, j = np.minimum(u.astype(int), columns - 2), np.minimum(v.astype(int), rows - 2)
         u, v = u - i, v - j
-        first, last = self.heights[j, i], self.heights[j + 1, i + 1]
+        first, last = self.heights[j, i].astype(float), self.heights[j + 1, i + 1].astype(float)
         between = np.where(u >= v, self.heights[j, i + 1], self.heights[j + 1, i])
         return first + np.maximum(u, v) * (between - first) + np.minimum(u, v) * (last - between)
+
+
+def joined_ground(first: Ground, within: FloatArray, second: Ground, area: FloatArray) -> Ground:
+    """The first ground within its ``(2, 2)`` corners, and the second on the rest of ``area``."""
+    if first.heights.size == second.heights.size == 1 and first.heights == second.heights:
+        return first
+    (west, south), (east, north) = within
+    return Ground.sampled(
+        area, lambda x, y: np.where((x >= west) & (x <= east) & (y >= south) & (y <= north), first(x, y), second(x, y))
+    )
 
 
 def find_ground(vertices: FloatArray, faces: IntArray) -> Ground:

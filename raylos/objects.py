@@ -1,14 +1,22 @@
 """The named things that a scene's triangles belong to."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from raylos._checks import BoolArray
+from raylos._checks import BoolArray, one_of
 
 KINDS = ("ground", "building", "vegetation", "vehicle", "person", "other")
+OPEN_KINDS = ("vegetation", "vehicle", "person")  # a point under one of these is still outdoors
+
+
+def as_kinds(kinds: Any) -> list[str]:
+    """From a kind, text with commas, or lists of either."""
+    if isinstance(kinds, Iterable) and not isinstance(kinds, str):
+        return [kind for each in kinds for kind in as_kinds(each)]
+    return [one_of(word, "kind", KINDS) for word in str(kinds).split(",")]
 
 
 def _texts(values: Any) -> NDArray[Any]:
@@ -34,12 +42,23 @@ class Objects:
         self.kind = np.broadcast_to(np.asarray(kind, dtype="U10"), len(self.name))
         self.id = np.broadcast_to(_texts(id), len(self.name))
         self.guessed: BoolArray = np.broadcast_to(np.asarray(guessed, dtype=bool), len(self.name))
-        self.of_face = np.asarray(of_face).astype(np.int32, copy=False)
-        self.name.flags.writeable = self.of_face.flags.writeable = False
+        self._of_face: Any = np.asarray(of_face).astype(np.int32, copy=False)
+        self.name.flags.writeable = self._of_face.flags.writeable = False
+
+    @property
+    def of_face(self) -> NDArray[np.int32]:
+        if callable(self._of_face):
+            self._of_face = self._of_face().astype(np.int32)
+        return self._of_face
+
+    def deferred(self, of_face: Callable[[], Any]) -> "Objects":
+        """These objects, whose triangles are numbered only if that is asked for."""
+        self._of_face = of_face
+        return self
 
     @classmethod
     def one(cls, faces: int, name: str, kind: str) -> "Objects":
-        return cls(np.zeros(faces, np.int32), [name], kind)
+        return cls(np.broadcast_to(np.int32(0), faces), [name], kind)
 
     @classmethod
     def joined(cls, parts: Sequence["Objects"]) -> "Objects":

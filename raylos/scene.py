@@ -1,6 +1,5 @@
 """Immutable triangles in metres, z up."""
 
-import functools
 from collections.abc import Callable, Iterable, Mapping
 from types import MappingProxyType
 from typing import Any
@@ -17,15 +16,19 @@ from raylos._checks import (
     as_rectangle,
     as_xyz,
     number,
+    one_of,
     require_finite,
 )
+from raylos.crs import WGS84, metric_crs, transformer
 from raylos.errors import InputError, warn
 from raylos.grids import Grid
-from raylos.ground import Ground, find_ground
-from raylos.objects import Objects
+from raylos.ground import Ground, find_ground, joined_ground
+from raylos.layers import Layer
+from raylos.objects import KINDS, OPEN_KINDS, Objects, as_kinds
 
 _TALLEST_INTERIOR = 4.5
 _FAR_AWAY = 20_000.0
+_WIDEST_GAP = 100_000.0  # between scenes that are added
 
 # Where antennas stand unless told otherwise, in metres.
 MAST_HEIGHT = 5.0  # above a roof
@@ -47,12 +50,16 @@ class Scene:
             among the buildings.
         sites: natural antenna positions, ``(N, 3)`` for each kind.
         notes: what was assumed or skipped in making the scene.
+        name: of the one object that the triangles make. ``scene + other`` has the objects of both.
+        kind: of that object: ground, building, vegetation, vehicle, person or other.
     """
 
     # Scenes that were pickled by earlier versions lack these.
     _objects: Objects | None = None
     _data: Grid | None = None
     _complete = True
+    _layers: tuple[Layer, ...] = ()  # large rasters, which are not among ``_faces``
+    _lattice: FloatArray | None = None  # a corner and the steps of a raster's cells
 
     def __init__(
         self,
@@ -65,6 +72,8 @@ class Scene:
         area: ArrayLike | None = None,
         sites: Mapping[str, ArrayLike] | None = None,
         notes: Iterable[str] = (),
+        name: str = "",
+        kind: str = "other",
     ) -> None:
         self._vertices = _frozen(require_finite(_rows(as_xyz(vertices, "vertices"), "vertices"), "vertices"))
         self._faces = _frozen(_indices(faces, len(self._vertices)))
@@ -73,9 +82,11 @@ class Scene:
         points = self._vertices if used.all() else self._vertices[used]
         self._bounds = _frozen([points.min(axis=0), points.max(axis=0)] if len(points) else np.zeros((2, 3)))
         self._area = self._bounds[:, :2] if area is None else _frozen(as_rectangle(area))
-        self._crs = None if crs is None else _metric_crs(crs)
+        self._crs = None if crs is None else metric_crs(crs)
         height = self._bounds[1, 2] - self._bounds[0, 2]
-        self._interior = bool(0.5 < height <= _TALLEST_INTERIOR and crs is None if interior is None else interior)
+        self._objects = Objects.one(len(self._faces), str(name), kind := one_of(kind, "kind", KINDS))
+        low = 0.5 < height <= _TALLEST_INTERIOR and crs is None and kind not in OPEN_KINDS
+        self._interior = bool(low if interior is None else interior)
         known = ground is None or isinstance(ground, Ground)
         self._ground: Any = ground if known else Ground.level(number(ground, "ground"))
         self._sites = {k: _frozen(as_points(v, f"sites[{k!r}]").reshape(-1, 3)) for k, v in (sites or {}).items()}
@@ -83,13 +94,13 @@ class Scene:
 
     @property
     def vertices(self) -> FloatArray:
-        """``(V, 3)`` coordinates in metres."""
-        return self._vertices
+        """``(V, 3)`` coordinates in metres. A large raster's triangles are made when they are first asked for."""
+        return _whole(self)[0]
 
     @property
     def faces(self) -> IntArray:
         """``(F, 3)`` indices into ``vertices``."""
-        return self._faces
+        return _whole(self)[1]
 
     @property
     def bounds(self) -> FloatArray:
@@ -126,13 +137,69 @@ class Scene:
         """The things that the triangles belong to, with a ``name`` and a ``kind`` for each."""
         if self._objects is None:
             self._objects = Objects.one(len(self._faces), "", "other")
-        return self._objects
+        return remembered(self, "objects", _with_layers) if self._layers else self._objects
+
+    def without(self, *kinds: str | Iterable[str]) -> "Scene":
+        """A new scene that lacks the objects of these kinds. Antennas still stand on the same ground."""
+        dropped, own = as_kinds(kinds), mesh_of(self).objects
+        kept = ~np.isin(own.kind, dropped)[own.of_face]
+        used, faces = np.unique(self._faces[kept], return_inverse=True)
+        sites = {kind: each for kind, each in self._sites.items() if kind != "roof" or "building" not in dropped}
+        details: dict[str, Any] = {"crs": self._crs, "interior": self._interior, "notes": self._notes, "sites": sites}
+        ground = self._ground if set(dropped) <= set(OPEN_KINDS) else ground_of(self)
+        scene = Scene(self._vertices[used], faces.reshape(-1, 3), ground=ground, **details)
+        layers = [layer for layer in self._layers if layer.kind not in dropped]
+        annotated(scene, own.of_faces(kept), self._data, complete=self._complete, layers=layers, lattice=self._lattice)
+        scene._area = self._area
+        return scene
+
+    def __add__(self, other: object) -> "Scene":
+        """The objects of both, in this scene's coordinates."""
+        if not isinstance(other, Scene):
+            return NotImplemented
+        other = _in_system(other, self._crs)
+        gap = float(
+            np.linalg.norm(np.maximum(self._bounds[0] - other._bounds[1], other._bounds[0] - self._bounds[1]).clip(0))
+        )
+        if gap > _WIDEST_GAP and triangle_count(self) and triangle_count(other):
+            hint = "; one has no CRS, so its numbers were taken as they are" * (
+                (self._crs is None) != (other._crs is None)
+            )
+            raise InputError(f"the scenes lie {gap / 1000:,.0f} km apart, too far to add{hint}")
+        places = [
+            each for each in (self, other) if set(each.objects.kind) - set(OPEN_KINDS) and triangle_count(each)
+        ] or [self]
+        main, area = (
+            places[0],
+            np.array([f([p._area[i] for p in places], axis=0) for i, f in enumerate((np.min, np.max))]),
+        )
+        grown = bool((area != main._area).any())
+        ground = main._ground
+        if len(places) > 1:
+            ground = joined_ground(ground_of(main), main._area, ground_of(other), area) if grown else ground_of(main)
+        kinds = dict.fromkeys([*self._sites, *other._sites])
+        scene = Scene(
+            np.r_[self._vertices, other._vertices],
+            np.r_[self._faces, other._faces + len(self._vertices)],
+            crs=self._crs or other._crs,
+            interior=all(each._interior for each in places) if grown else main._interior,
+            ground=ground,
+            sites={k: np.concatenate([each._sites[k] for each in (self, other) if k in each._sites]) for k in kinds},
+            notes=dict.fromkeys([*self._notes, *other._notes]),
+        )
+        objects, layers = Objects.joined([mesh_of(self).objects, mesh_of(other).objects]), self._layers + other._layers
+        annotated(
+            scene, objects, main._data, complete=main._complete and not grown, layers=layers, lattice=main._lattice
+        )
+        scene._area = _frozen(area)
+        return scene
+
+    def __radd__(self, other: object) -> "Scene":
+        return self if other == 0 else NotImplemented  # for sum()
 
     def ground_height(self, x: ArrayLike, y: ArrayLike) -> FloatArray:
         """z of the ground, or of an interior's floor, at each ``(x, y)``."""
-        if self._ground is None:
-            self._ground = find_ground(self._vertices, self._faces)
-        return self._ground(as_finite(x, "x"), as_finite(y, "y"))
+        return ground_of(self)(as_finite(x, "x"), as_finite(y, "y"))
 
     def from_lonlat(self, lon: ArrayLike, lat: ArrayLike, height: ArrayLike = 0.0) -> FloatArray:
         """``(..., 3)`` points from WGS 84 degrees and metres above the ground. The arguments broadcast."""
@@ -166,13 +233,13 @@ class Scene:
     def _projection(self) -> Any:
         if self._crs is None:
             raise InputError("the scene has no CRS, so longitude and latitude mean nothing in it; give crs= (--crs)")
-        return _from_wgs84(self._crs)
+        return transformer(WGS84, self._crs)
 
     def to_trimesh(self) -> Any:
         """A ``trimesh.Trimesh`` with its own copy of the triangles."""
         import trimesh
 
-        return trimesh.Trimesh(self._vertices.copy(), self._faces.copy(), process=False)
+        return trimesh.Trimesh(self.vertices.copy(), self.faces.copy(), process=False)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_remembered"}
@@ -184,13 +251,123 @@ class Scene:
 
     def __repr__(self) -> str:
         size = " x ".join(f"{side:.4g}" for side in self._bounds[1] - self._bounds[0])
-        return f"<Scene: {len(self._faces):,} triangles, {size} m>"
+        return f"<Scene: {amount(self)}, {size} m>"
 
 
-def annotated(scene: Scene, objects: Objects, data: Grid | None = None, *, complete: bool) -> Scene:
+def annotated(
+    scene: Scene,
+    objects: Objects,
+    data: Grid | None = None,
+    *,
+    complete: bool,
+    layers: Iterable[Layer] = (),
+    lattice: FloatArray | None = None,
+) -> Scene:
     """For the maker of a scene: give it its objects, the cells that have data, and whether all else is known."""
     scene._objects, scene._data, scene._complete = objects, data, complete
+    scene._layers, scene._lattice = tuple(layers), lattice
+    if scene._layers:
+        boxes = np.array([layer.bounds for layer in scene._layers] + [scene._bounds] * bool(len(scene._faces)))
+        scene._bounds = _frozen([boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)])
+    vars(scene).pop("_remembered", None)
     return scene
+
+
+def layers_of(scene: Scene) -> tuple[Layer, ...]:
+    return scene._layers
+
+
+def lattice_of(scene: Scene) -> FloatArray | None:
+    """``(2, 2)``: a corner and the steps of the cells of the raster that the scene was made from."""
+    return scene._lattice
+
+
+def mesh_of(scene: Scene) -> Scene:
+    """Without its large rasters, whose triangles are too many to make."""
+
+    def strip(scene: Scene) -> Scene:
+        mesh = Scene(scene._vertices, scene._faces, crs=scene._crs, interior=scene._interior, ground=scene._ground)
+        mesh._objects, mesh._area = scene._objects, scene._area
+        return mesh
+
+    return remembered(scene, "mesh", strip) if scene._layers else scene
+
+
+def built_part(scene: Scene) -> Scene:
+    """Without trees, vehicles and people, which are neither roofs nor ground."""
+    if not remembered(scene, "has open kinds", lambda scene: np.isin(scene.objects.kind, OPEN_KINDS).any()):
+        return scene
+    return remembered(scene, "built part", lambda scene: scene.without(OPEN_KINDS))
+
+
+def ground_of(scene: Scene) -> Ground:
+    if scene._ground is None:
+        built = built_part(scene)
+        scene._ground = find_ground(built._vertices, built._faces)
+    return scene._ground
+
+
+def triangle_count(scene: Scene) -> int:
+    """A large raster counts as the most that it could make."""
+    return len(scene._faces) + sum(layer.most_triangles for layer in scene._layers)
+
+
+def amount(scene: Scene) -> str:
+    cells = max((layer.heights.size for layer in scene._layers), default=0)
+    return " and ".join(
+        [f"{cells:,} cells"] * bool(cells) + [f"{len(scene._faces):,} triangles"] * bool(len(scene._faces) or not cells)
+    )
+
+
+def _whole(scene: Scene) -> tuple[Any, ...]:
+    """All vertices and faces; with large rasters, also how many faces each of them gave."""
+
+    def make(scene: Scene) -> tuple[Any, ...]:
+        meshes = [(scene._vertices, scene._faces), *(layer.triangles() for layer in scene._layers)]
+        firsts = np.cumsum([0, *(len(vertices) for vertices, _ in meshes)])
+        faces = np.concatenate([faces + first for (_, faces), first in zip(meshes, firsts, strict=False)])
+        return (
+            _frozen(np.concatenate([each[0] for each in meshes])),
+            _frozen(faces),
+            [len(each[1]) for each in meshes[1:]],
+        )
+
+    return remembered(scene, "triangles", make) if scene._layers else (scene._vertices, scene._faces)
+
+
+def _with_layers(scene: Scene) -> Objects:
+    own = mesh_of(scene).objects
+    every = Objects.joined([own, *(Objects.one(0, layer.name, layer.kind) for layer in scene._layers)])
+    return every.deferred(lambda: np.r_[own.of_face, np.repeat(np.arange(len(own), len(every)), _whole(scene)[2])])
+
+
+def _in_system(scene: Scene, crs: Any) -> Scene:
+    if crs is None or scene._crs is None or scene._crs == crs:
+        return scene
+
+    def moved(points: FloatArray, back: bool = False) -> FloatArray:
+        way = transformer(crs, scene._crs) if back else transformer(scene._crs, crs)
+        return np.c_[np.stack(way.transform(points[:, 0], points[:, 1]), axis=-1), points[:, 2:]]
+
+    corners = moved(np.array([(x, y) for x in scene._area[:, 0] for y in scene._area[:, 1]]))
+    area, ground = np.array([corners.min(axis=0), corners.max(axis=0)]), ground_of(scene)
+    if not np.isfinite(area).all() or np.ptp(area, axis=0).max() > 3 * np.ptp(scene._area, axis=0).max() + 1:
+        raise InputError(f"the scenes lie thousands of km apart, too far to add: one is outside {crs.name}")
+    if ground.heights.size > 1:
+        own = ground
+        ground = Ground.sampled(area, lambda x, y: own(*moved(np.c_[x.ravel(), y.ravel()], True).T).reshape(x.shape))
+    sites = {kind: moved(points) for kind, points in scene._sites.items()}
+    new = Scene(
+        moved(scene.vertices),
+        scene.faces,
+        crs=crs,
+        interior=scene._interior,
+        ground=ground,
+        sites=sites,
+        notes=scene._notes,
+    )
+    new._area = area
+    return annotated(new, scene.objects, complete=False)
 
 
 def is_complete(scene: Scene) -> bool:
@@ -238,26 +415,3 @@ def _indices(faces: ArrayLike, vertex_count: int) -> IntArray:
             f"face {row} has the index {int(indices[row, column])}, out of range for {vertex_count} vertices"
         )
     return indices.astype(np.int64, copy=False)
-
-
-def parse_crs(crs: Any) -> Any:
-    import pyproj
-
-    try:
-        return pyproj.CRS.from_user_input(crs)
-    except pyproj.exceptions.CRSError:
-        raise InputError(f"{str(crs)[:80]!r} is not a coordinate system; write one as 'EPSG:32632'") from None
-
-
-def _metric_crs(crs: Any) -> Any:
-    parsed = parse_crs(crs)
-    if not parsed.is_projected or parsed.axis_info[0].unit_conversion_factor != 1.0:
-        raise InputError(f"a scene's crs must be projected and in metres; {parsed.name} is not")
-    return parsed
-
-
-@functools.lru_cache(maxsize=16)
-def _from_wgs84(crs: Any) -> Any:
-    import pyproj
-
-    return pyproj.Transformer.from_crs("EPSG:4326", crs, always_xy=True)

@@ -11,8 +11,8 @@ import pytest
 import raylos
 
 ROOT = Path(raylos.__file__).parent
-BASE = {"errors", "_checks", "_files", "_version", "_views"}
-GEOMETRY = {"scene", "ground", "grids", "objects"}
+BASE = {"errors", "_checks", "_files", "_jit", "_version", "_views"}
+GEOMETRY = {"scene", "ground", "grids", "objects", "crs", "layers"}
 MAY_IMPORT = {
     **dict.fromkeys(BASE | {"models"}, frozenset()),
     **dict.fromkeys(GEOMETRY | {"generators", "tracing"}, GEOMETRY),

@@ -15,7 +15,7 @@ import typer
 
 from raylos._files import inputs_guarded
 from raylos._version import __version__
-from raylos.cli import bench, dataset, fit, generate, info, models, reproduce, run, simulate, trace
+from raylos.cli import bench, dataset, fit, generate, info, link, models, reproduce, run, simulate, trace
 from raylos.cli.map import draw_map
 from raylos.errors import BackendError, InputError, RaylosWarning
 
@@ -23,6 +23,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 _COMMANDS: dict[str, Callable[..., None]] = {
     "run": run.run,
     "trace": trace.trace,
+    "link": link.link,
     "map": draw_map,
     "fit": fit.fit,
     "models": models.models,

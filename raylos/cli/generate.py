@@ -16,6 +16,7 @@ def generate(
         Path | None, typer.Option(metavar="FILE", help="A .glb, .obj, .ply or .stl file; by default NAME.glb.")
     ] = None,
     settings: opt.Settings = None,
+    without: Annotated[list[str] | None, typer.Option(metavar="KIND", help="Leave out a kind of object.")] = None,
     seed: opt.Seed = 0,
     as_json: opt.Json = False,
 ) -> None:
@@ -26,7 +27,7 @@ def generate(
     from raylos.study.origin import describe, open_scene
     from raylos.writers.meshes import write_mesh
 
-    scene, origin = open_scene({**opt.parse_settings(settings, "--set"), "generator": name}, seed)
+    scene, origin = open_scene({**opt.parse_settings(settings, "--set"), "generator": name, "without": without}, seed)
     out = out or Path(f"{origin['generator']}.glb")
     write_mesh(scene, out)
     if as_json:

@@ -25,7 +25,12 @@ def run(
     frequency: opt.Frequency = None,
     clearance: opt.Clearance = 1.0,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results.")] = Path("raylos-out"),
-    sites: Annotated[int | None, typer.Option(help="How many transmitters to choose; by default up to 32.")] = None,
+    sites: Annotated[
+        str | None,
+        typer.Option(
+            metavar="N|all", help="How many transmitters to choose, by default up to 32; or one on every roof."
+        ),
+    ] = None,
     site_kind: Annotated[str | None, typer.Option(metavar="KIND", help="roof, street or ceiling.")] = None,
     receivers: Annotated[str, typer.Option(metavar="LAYOUT", help="grid, drop or facades.")] = "grid",
     rx_height: Annotated[
@@ -40,6 +45,7 @@ def run(
     families: opt.Families = None,
     fixed: opt.Fixed = None,
     method: opt.Method = "least-squares",
+    k_factor: opt.KFactor = None,
     backend: opt.Backend = "auto",
     threads: opt.Threads = None,
     seed: opt.Seed = 0,
@@ -64,7 +70,7 @@ def run(
             tx_lonlat=parse_points(tx_lonlat, "--tx-lonlat"),
             frequency=frequency,
             clearance=clearance,
-            sites=sites,
+            sites=opt.parse_sites(sites),
             site_kind=site_kind,
             receivers=receivers,
             rx_height=heights or None,
@@ -75,6 +81,7 @@ def run(
             family=opt.split_names(families),
             fix=opt.parse_settings(fixed, "--fix"),
             method=method,
+            k_factor=opt.parse_k_factor(k_factor),
             backend=backend,
             threads=threads,
             seed=seed,

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from raylos._files import inert, print_csv, record, will_read, will_write, write_csv
+from raylos._views import printable
 from raylos.cli.shared import options as opt
 from raylos.cli.shared.output import note, print_json, require_stdout
 from raylos.cli.shared.scenes import SceneOptions, with_scene_options
@@ -26,6 +27,8 @@ def trace(
     source: SceneOptions,
     frequency: opt.Frequency = None,
     clearance: opt.Clearance = 1.0,
+    k_factor: opt.KFactor = None,
+    blocker: Annotated[bool, typer.Option("--blocker", help="Add the name and kind of what blocks each link.")] = False,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the CSV here, not to stdout.")] = None,
     encoding: opt.Encoding = None,
     decimal: opt.Decimal = None,
@@ -44,6 +47,7 @@ def trace(
 
     from raylos.readers.tables.links import read_links
     from raylos.statistics.curve import warn_if_indoor
+    from raylos.study.plan import warn_of_bulge
     from raylos.tracing.tracer import Tracer
 
     hertz = opt.parse_frequency(frequency)
@@ -54,7 +58,8 @@ def trace(
         require_stdout()
     scene, origin = source.open(name, seed)
     table, coordinates, tx, rx = read_links(links, scene, encoding=encoding, decimal=decimal)
-    tracer = Tracer(scene, backend, threads)
+    tracer = Tracer(scene, backend, threads, k_factor=opt.parse_k_factor(k_factor))
+    warn_of_bulge(tracer, np.linalg.norm((rx - tx)[:, :2], axis=1).max())
     warn_if_indoor(tracer, np.unique(tx, axis=0))
     added = {
         "los": tracer.los(tx, rx, frequency=hertz, clearance=clearance).astype(int),
@@ -63,6 +68,9 @@ def trace(
     }
     if hertz:
         added["clearance"] = tracer.clearance(tx, rx, frequency=hertz, limit=max(2.0, clearance)).round(4)
+    if blocker:
+        hit = tracer.blocker(tx, rx, frequency=hertz, clearance=clearance)
+        added |= {"blocker_name": hit.name, "blocker_kind": hit.kind}
 
     numeric = {column: key for key, column in table.columns.items()}
     columns: dict[str, list[Any]] = {}
@@ -77,6 +85,8 @@ def trace(
     columns |= {key: values.tolist() for key, values in added.items()}
 
     header = [inert(heading) for heading in columns]
+    if blocker and not as_json:
+        columns["blocker_name"] = [printable(name) for name in columns["blocker_name"]]
     rows = zip(*(map(inert, cells) if isinstance(cells[0], str) else cells for cells in columns.values()), strict=True)
     if out:
         write_csv(out, header, rows)
@@ -87,6 +97,7 @@ def trace(
             "links": links,
             "frequency": hertz,
             "clearance": clearance,
+            "k_factor": tracer.k_factor,
             "backend": tracer.backend,
         }
         listed = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

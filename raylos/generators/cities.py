@@ -7,7 +7,8 @@ import numpy as np
 
 from raylos._checks import BoolArray, FloatArray, as_finite, number, one_of, pair, random_generator, whole
 from raylos.errors import InputError
-from raylos.generators.solids import boxes, flat_ground, merge
+from raylos.generators.kerbs import kerbside
+from raylos.generators.solids import as_scene, boxes, flat_ground, named, numbered
 from raylos.scene import MAST_HEIGHT, STREET_SITE_HEIGHT, Scene
 
 _LOWEST_ROOF = 3.0
@@ -40,6 +41,8 @@ def manhattan_grid(
     height_range: tuple[float, float] = (15.0, 25.0),
     ground: bool = True,
     seed: Any = 0,
+    trees: float = 0.0,
+    vehicles: float = 0.0,
 ) -> Scene:
     """A grid of city blocks centred on the origin, with one building on each lot.
 
@@ -55,6 +58,8 @@ def manhattan_grid(
             rises through the range from a block's edge to a random point near its centre.
             Normal and Rayleigh roofs are at least 3 m high.
         ground: whether the ground is a surface, which the Fresnel check then sees.
+        trees: the share of the places along the kerbs, 12 m apart, that have a tree.
+        vehicles: the share of the parking bays along the kerbs that are taken.
     """
     counts = np.array([whole(n, "blocks", least=1) for n in pair(blocks, "blocks")], dtype=float)
     split = np.array([whole(n, "lots", least=1) for n in pair(lots, "lots")], dtype=float)
@@ -75,16 +80,21 @@ def manhattan_grid(
         block_low + size * ((lot + 1) / split),
         roofs,
         area=(-half, half) if ground else None,
-        standoff=min(_WALL_STANDOFF, gap.min() / 4),
+        street=gap.min(),
+        kerb=(trees, vehicles, rng),
     )
 
 
-def madrid_grid(*, tiles: int | tuple[int, int] = 1, ground: bool = True) -> Scene:
+def madrid_grid(
+    *, tiles: int | tuple[int, int] = 1, ground: bool = True, trees: float = 0.0, vehicles: float = 0.0
+) -> Scene:
     """The METIS Madrid grid: 15 buildings and a park on 387 m × 552 m, with a corner at the origin.
 
     Args:
         tiles: how many copies lie along x and y.
         ground: whether the ground is a surface, which the Fresnel check then sees.
+        trees: the share of the places along the kerbs, 12 m apart, that have a tree.
+        vehicles: the share of the parking bays along the kerbs that are taken.
     """
     counts = np.array([whole(n, "tiles", least=1) for n in pair(tiles, "tiles")], dtype=float)
     _limit_buildings(15 * counts.prod())
@@ -93,7 +103,9 @@ def madrid_grid(*, tiles: int | tuple[int, int] = 1, ground: bool = True) -> Sce
     spans = (spans + (_cells(counts) * _MADRID_TILE)[:, None, None]).reshape(-1, 1, 2, 2)
     roofs = np.tile(_MADRID_ROOFS[row, column], int(counts.prod()))[:, None]
     area = (np.zeros(2), counts * _MADRID_TILE) if ground else None
-    return _city(spans[:, :, 0], spans[:, :, 1], roofs, area=area, standoff=_WALL_STANDOFF)
+    return _city(
+        spans[:, :, 0], spans[:, :, 1], roofs, area=area, street=18.0, kerb=(trees, vehicles, random_generator(0))
+    )
 
 
 def itu_city(
@@ -105,6 +117,8 @@ def itu_city(
     gamma: float | None = None,
     ground: bool = True,
     seed: Any = 0,
+    trees: float = 0.0,
+    vehicles: float = 0.0,
 ) -> Scene:
     """The city of ITU-R P.1410, centred on the origin: a square grid of square buildings with Rayleigh heights.
 
@@ -115,6 +129,8 @@ def itu_city(
         beta: the number of buildings on a square kilometre.
         gamma: the scale of the heights' Rayleigh distribution, in metres.
         ground: whether the ground is a surface, which the Fresnel check then sees.
+        trees: the share of the places along the kerbs, 12 m apart, that have a tree.
+        vehicles: the share of the parking bays along the kerbs that are taken.
     """
     usual = ITU_ENVIRONMENTS[
         one_of(str(environment).replace("_", "-").replace(" ", "-"), "environment", ITU_ENVIRONMENTS)
@@ -125,15 +141,15 @@ def itu_city(
     _limit_buildings(counts.prod())
     width, half = pitch * np.sqrt(share), counts * pitch / 2
     low = (_cells(counts) * pitch + (pitch - width) / 2 - half)[:, None]
-    roofs = random_generator(seed).rayleigh(
-        usual[2] if gamma is None else number(gamma, "gamma", above=0), (len(low), 1)
-    )
+    rng = random_generator(seed)
+    roofs = rng.rayleigh(usual[2] if gamma is None else number(gamma, "gamma", above=0), (len(low), 1))
     return _city(
         low,
         low + width,
         roofs,
         area=(-half, half) if ground else None,
-        standoff=min(_WALL_STANDOFF, (pitch - width) / 4),
+        street=pitch - width,
+        kerb=(trees, vehicles, rng),
     )
 
 
@@ -180,12 +196,23 @@ def _open(choice: Any, counts: Any, rng: np.random.Generator) -> BoolArray:
 
 
 def _city(
-    low: FloatArray, high: FloatArray, roofs: FloatArray, *, area: tuple[FloatArray, FloatArray] | None, standoff: float
+    low: FloatArray,
+    high: FloatArray,
+    roofs: FloatArray,
+    *,
+    area: tuple[FloatArray, FloatArray] | None,
+    street: float,
+    kerb: tuple[Any, Any, Any],
 ) -> Scene:
     """Buildings on ``(blocks, lots, 2)`` plots, with sites at every corner of one that is on a street."""
-    parts = [boxes(np.dstack([low, np.zeros_like(roofs)]), np.dstack([high, roofs]))]
+    parts = [
+        numbered(
+            boxes(np.dstack([low, np.zeros_like(roofs)]), np.dstack([high, roofs])), "building", roofs.size, "building"
+        )
+    ]
     if area is not None:
-        parts.append(flat_ground(*area))
+        parts.append(named(flat_ground(*area), "ground", "ground"))
+    parts += kerbside(low[:, 0], high[:, -1], street, *kerb)
     upper = np.array([(0, 0), (1, 0), (0, 1), (1, 1)], dtype=bool)
     corners = np.where(upper, high[:, :, None], low[:, :, None])
     block_low, block_high = low[:, :1, None], high[:, -1:, None]
@@ -195,6 +222,6 @@ def _city(
     places, first, which = np.unique(corners[on_street], axis=0, return_index=True, return_inverse=True)
     masts = np.zeros(len(places))
     np.maximum.at(masts, which.ravel(), np.broadcast_to(roofs[:, :, None] + MAST_HEIGHT, on_street.shape)[on_street])
-    beside = places + standoff * outwards[on_street][first]
+    beside = places + min(_WALL_STANDOFF, street / 4) * outwards[on_street][first]
     sites = {"roof": np.c_[places, masts], "street": np.insert(beside, 2, STREET_SITE_HEIGHT, axis=1)}
-    return Scene(*merge(parts), interior=False, ground=0.0, sites=sites)
+    return as_scene(parts, interior=False, ground=0.0, sites=sites)

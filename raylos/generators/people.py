@@ -4,7 +4,7 @@ import numpy as np
 
 from raylos._checks import FloatArray
 from raylos.errors import InputError
-from raylos.generators.solids import Mesh, copies, loft, merge, tube
+from raylos.generators.solids import Mesh, copies, loft, merge, placed, tube
 
 SEAT_HEIGHT = 0.45
 SHORTEST, TALLEST = 1.2, 1.95
@@ -40,13 +40,6 @@ def _upper_body() -> Mesh:
     return merge([trunk, *(tube([(0, y, 0.88), (0, y, 1.4)], [0.035, 0.045], 4) for y in (-0.185, 0.185))])
 
 
-def _place(local: FloatArray, places: FloatArray) -> FloatArray:
-    """Turn ``(N, V, 3)`` figures to their headings and move them to ``(x, y, heading)``."""
-    x, y, heading = places.T[:, :, None]
-    turned = (local[..., 0] + 1j * local[..., 1]) * np.exp(1j * heading)
-    return np.stack([turned.real + x, turned.imag + y, local[..., 2]], axis=-1)
-
-
 def _scales(heights: FloatArray) -> FloatArray:
     tall = heights / _DRAWN_HEIGHT
     girth = np.minimum(np.sqrt(tall), _WIDEST)
@@ -57,7 +50,7 @@ def standing(places: FloatArray, heights: FloatArray) -> Mesh:
     """Upright figures at ``(N, 3)`` rows of x, y and heading."""
     legs = (tube([(0, y, 0), (0, y, 0.48), (0, y, _HIP)], [0.045, 0.06, 0.082], 6) for y in (-0.085, 0.085))
     vertices, faces = merge([_upper_body(), *legs])
-    return copies(_place(vertices * _scales(heights), places), faces)
+    return copies(placed(vertices * _scales(heights), places), faces)
 
 
 def sitting(places: FloatArray, heights: FloatArray) -> Mesh:
@@ -69,7 +62,7 @@ def sitting(places: FloatArray, heights: FloatArray) -> Mesh:
         tube([(0, y, lap), (0.43, y, lap), (0.46, y, 0.005)], [0.075, 0.065, 0.045], 6) for y in (-0.085, 0.085)
     )
     figures = np.concatenate([trunks, np.broadcast_to(legs, (len(trunks), *legs.shape))], axis=1)
-    return copies(_place(figures, places), np.concatenate([faces, leg_faces + len(upper)]))
+    return copies(placed(figures, places), np.concatenate([faces, leg_faces + len(upper)]))
 
 
 def standing_room(count: int, floor: FloatArray, taken: FloatArray, rng: np.random.Generator) -> FloatArray:

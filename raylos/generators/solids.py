@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from raylos._checks import FloatArray, IntArray
 from raylos.objects import Objects
+from raylos.scene import Scene, annotated
 
 Mesh = tuple[FloatArray, IntArray]
 
@@ -46,6 +47,22 @@ def join(parts: Sequence[Part]) -> Part:
     if len(parts) == 1:
         return parts[0]
     return Part(*merge(part[:2] for part in parts), Objects.joined([part.objects for part in parts]))
+
+
+def as_scene(parts: Sequence[Part], **details: Any) -> Scene:
+    vertices, faces, objects = join(parts)
+    return annotated(Scene(vertices, faces, **details), objects, complete="sites" in details)
+
+
+def numbered(mesh: Mesh, word: str, count: int, kind: str, first: int = 1) -> Part:
+    return named(mesh, [f"{word} {number}" for number in range(first, first + count)], kind)
+
+
+def placed(local: FloatArray, places: FloatArray) -> FloatArray:
+    """Turn ``(N, V, 3)`` figures to their headings and move them to ``(x, y, heading)``."""
+    x, y, heading = places.T[:, :, None]
+    turned = (local[..., 0] + 1j * local[..., 1]) * np.exp(1j * heading)
+    return np.stack([turned.real + x, turned.imag + y, local[..., 2]], axis=-1)
 
 
 def copies(vertices: FloatArray, faces: IntArray) -> Mesh:

@@ -10,7 +10,8 @@ import numpy as np
 
 from raylos._checks import FloatArray, number, random_generator, whole
 from raylos.generators import people
-from raylos.generators.solids import Mesh, boxes, merge, tube
+from raylos.generators.solids import Mesh, Part, as_scene, boxes, join, merge, named, numbered, tube
+from raylos.objects import Objects
 from raylos.scene import CEILING_STANDOFF, Scene
 
 PITCH, WIDTH, HEIGHT = 134 / 6, 3.2, 2.2
@@ -57,16 +58,19 @@ def carriage(
     site_height = HEIGHT - number(standoff, "standoff", above=0, most=1.0)
     rng = random_generator(seed)
 
-    parts = [boxes((0, -WIDTH / 2, 0), (count * PITCH, WIDTH / 2, HEIGHT))]
-    for start in PITCH * np.arange(count):
+    body = Objects(np.repeat([0, 1, 2], [2, 2, 8]), ["floor", "roof", "walls"], ["ground", "other", "other"])
+    parts = [Part(*boxes((0, -WIDTH / 2, 0), (count * PITCH, WIDTH / 2, HEIGHT)), body)]
+    for place, start in enumerate(PITCH * np.arange(count)):
         heights = np.clip(rng.normal(mean, spread, total), people.SHORTEST, people.TALLEST)
-        vertices, faces = merge([_benches(), *(_tubes() if rails else ()), *_crowd(heights, sit, rng)])
-        parts.append((vertices + np.array([start, 0, 0]), faces))
+        inside = join(
+            [_benches(place), *(_tubes(place) if rails else ()), *_crowd(heights, sit, rng, 1 + place * total)]
+        )
+        parts.append(inside._replace(vertices=inside.vertices + np.array([start, 0, 0])))
         if start and opening < WIDTH:
-            parts.append(_gangway(start, opening))
+            parts.append(named(_gangway(start, opening), f"gangway {place}", "other"))
     x = (PITCH * (np.arange(count)[:, None] + 0.5) + _ANTENNA_SPACING * np.array([-1, 0, 1])).ravel()
     sites = np.stack(np.broadcast_arrays(x, 0.0, site_height), axis=-1)
-    return Scene(*merge(parts), interior=True, ground=0.0, sites={"ceiling": sites})
+    return as_scene(parts, interior=True, ground=0.0, sites={"ceiling": sites})
 
 
 def _bench_plans(depth: float) -> FloatArray:
@@ -76,13 +80,16 @@ def _bench_plans(depth: float) -> FloatArray:
     return np.array([((x - half, low), (x + half, high)) for x in _BENCH_CENTRES for low, high in spans])
 
 
-def _benches() -> Mesh:
+def _benches(carriage: int) -> Part:
     def slab(depth: float, bottom: float, top: float) -> Mesh:
         plans = _bench_plans(depth)
         return boxes(np.insert(plans[:, 0], 2, bottom, axis=1), np.insert(plans[:, 1], 2, top, axis=1))
 
     seat = people.SEAT_HEIGHT
-    return merge([slab(_BENCH_DEPTH, seat - 0.08, seat), slab(_BACKREST, seat, seat + 0.45)])
+    mesh = merge([slab(_BENCH_DEPTH, seat - 0.08, seat), slab(_BACKREST, seat, seat + 0.45)])
+    return Part(
+        *mesh, Objects(np.arange(len(mesh[1])) // 12 % 6, [f"bench {6 * carriage + i + 1}" for i in range(6)], "other")
+    )
 
 
 def _pole_places() -> FloatArray:
@@ -91,10 +98,15 @@ def _pole_places() -> FloatArray:
     return np.array([(x, 0.0) for x in _CENTRE_POLES] + [(x, y) for x in ends for y in (-front, front)])
 
 
-def _tubes() -> list[Mesh]:
+def _tubes(carriage: int) -> list[Part]:
     poles = [((x, y, 0), (x, y, HEIGHT)) for x, y in _pole_places()]
     rails = [((1.0, y, _RAIL_HEIGHT), (PITCH - 1.0, y, _RAIL_HEIGHT)) for y in (-_RAIL_OFFSET, _RAIL_OFFSET)]
-    return [tube(path, _TUBE_RADIUS, 6) for path in poles + rails]
+    return [
+        numbered(
+            merge(tube(path, _TUBE_RADIUS, 6) for path in paths), word, len(paths), "other", 1 + carriage * len(paths)
+        )
+        for word, paths in (("pole", poles), ("rail", rails))
+    ]
 
 
 def _gangway(x: float, opening: float) -> Mesh:
@@ -103,7 +115,7 @@ def _gangway(x: float, opening: float) -> Mesh:
     return boxes(low, [(far, -side, HEIGHT), (far, WIDTH / 2, HEIGHT), (far, side, HEIGHT)])
 
 
-def _crowd(heights: FloatArray, sit: int, rng: np.random.Generator) -> list[Mesh]:
+def _crowd(heights: FloatArray, sit: int, rng: np.random.Generator, first: int) -> list[Part]:
     from_wall = _BACKREST + 0.15
     seats = np.array(
         [
@@ -118,4 +130,7 @@ def _crowd(heights: FloatArray, sit: int, rng: np.random.Generator) -> list[Mesh
     taken = np.concatenate([_bench_plans(from_wall + people.SEATED_REACH), poles])
     floor = np.array([(_GANGWAY_LENGTH / 2, -WIDTH / 2), (PITCH - _GANGWAY_LENGTH / 2, WIDTH / 2)])
     places = people.standing_room(len(heights) - sit, floor, taken, rng)
-    return [people.sitting(seats, heights[:sit]), people.standing(places, heights[sit:])]
+    return [
+        numbered(people.sitting(seats, heights[:sit]), "passenger", sit, "person", first),
+        numbered(people.standing(places, heights[sit:]), "passenger", len(places), "person", first + sit),
+    ]

@@ -6,7 +6,7 @@ import numpy as np
 
 from raylos._checks import BoolArray, FloatArray
 from raylos.grids import Grid, sample_triangles
-from raylos.scene import Scene, is_complete, remembered
+from raylos.scene import Scene, built_part, is_complete, layers_of, remembered
 
 _LOWEST_BUILDING = 2.0
 _FEWEST_BLOCKS = 8  # with fewer, the buildings say nothing of where the data ends
@@ -20,7 +20,11 @@ def cover(scene: Scene) -> Any:
 
     It holds the buildings, the streets and squares between them, and all that they enclose, such as parks.
     """
-    return None if scene.interior or is_complete(scene) else remembered(scene, "cover", _find_cover)
+    return (
+        None
+        if scene.interior or is_complete(scene) or layers_of(scene)
+        else remembered(built_part(scene), "cover", _find_cover)
+    )
 
 
 def _built(scene: Scene) -> Grid:

@@ -10,7 +10,7 @@ from raylos.errors import InputError
 from raylos.placement.area import Probe, above_ground, as_heights, cell_centres, limit_points, scene_of, usable
 from raylos.placement.lattice import fair_lattice
 from raylos.placement.region import region_of
-from raylos.scene import Scene
+from raylos.scene import Scene, built_part
 
 _DROP_ROUNDS = 100
 _POINTS_AT_ONCE = 1 << 21
@@ -85,7 +85,7 @@ def facades(
     standoff = number(standoff, "standoff", above=0)
     found = []
     for height in as_heights(heights):
-        start, end = section(scene, height).transpose(1, 0, 2)
+        start, end = section(scene if scene.interior else built_part(scene), height).transpose(1, 0, 2)
         lengths = np.linalg.norm(end[:, :2] - start[:, :2], axis=1)
         limit_points(2 * lengths.sum() / step, "Use a wider spacing")
         # Each wall is measured from the origin, so its triangles share one row of points.

@@ -8,6 +8,7 @@ from raylos._checks import BoolArray, FloatArray, one_of, random_generator, whol
 from raylos.errors import InputError, warn
 from raylos.placement.area import Probe, above_ground, scene_of
 from raylos.placement.region import region_of
+from raylos.placement.roofs import corner_points, roof_candidates
 from raylos.scene import CEILING_STANDOFF, MAST_HEIGHT, STREET_SITE_HEIGHT, has_data
 
 KINDS = ("roof", "street", "ceiling")
@@ -31,12 +32,12 @@ class NoSiteError(InputError):
 
 
 def sites(
-    tracer: Probe, count: int | None = None, *, kind: str | None = None, area: Any = None, seed: Any = 0
+    tracer: Probe, count: int | str | None = None, *, kind: str | None = None, area: Any = None, seed: Any = 0
 ) -> FloatArray:
     """Choose transmitters at random among a generator's own sites, or among sites found in the mesh.
 
     Args:
-        count: how many. By default 32, or all that there are if they are fewer.
+        count: how many. By default 32, or all that there are if they are fewer. ``"all"`` puts one on every roof.
         kind: ``"roof"``, 5 m above a roof's corner; ``"street"``, 10 m up beside a building;
             or ``"ceiling"``, 0.1 m below it. By default roof in a city and ceiling in an interior.
         area: holds the sites, and is as for ``grid``. By default a city's sites stand wherever buildings surround
@@ -44,8 +45,15 @@ def sites(
     """
     scene, rng = scene_of(tracer), random_generator(seed)
     kind = one_of(kind or ("ceiling" if scene.interior else "roof"), "kind of site", KINDS)
-    wanted = 32 if count is None else whole(count, "count", least=1)
     region = region_of(scene, area)
+    if isinstance(count, str):
+        one_of(count, "count of sites", ("all",))
+        if kind != "roof" and kind not in scene.sites:
+            raise InputError(f"all sites means one on every roof; give a number of {kind} sites")
+        found = _every_roof(tracer) if kind == "roof" else scene.sites[kind]
+        found = found if area is None else found[region.contains(found[:, 0], found[:, 1])]
+        return drawn(found, len(found), kind, rng, exactly=False)
+    wanted = 32 if count is None else whole(count, "count", least=1)
     found = scene.sites[kind] if kind in scene.sites else FINDERS[kind](tracer, region.corners, rng)
     found = found[has_data(scene, found[:, 0], found[:, 1])]
     if area is not None:
@@ -78,9 +86,8 @@ def _prefer(points: FloatArray, better: BoolArray) -> FloatArray:
 def roof_corners(tracer: Probe, corners: FloatArray, rng: np.random.Generator) -> FloatArray:
     """Top vertices with open ground on most sides."""
     scene = tracer.scene
-    points = scene.vertices[
-        (np.abs(scene.vertices[:, :2] - corners.mean(axis=0)) <= np.ptp(corners, axis=0) / 2 + 1e-6).all(axis=1)
-    ]
+    points = corner_points(scene)
+    points = points[(np.abs(points[:, :2] - corners.mean(axis=0)) <= np.ptp(corners, axis=0) / 2 + 1e-6).all(axis=1)]
     points = points[points[:, 2] - scene.ground_height(*points[:, :2].T) >= _LOWEST_ROOF]
     points = np.unique(points[rng.permutation(len(points))[:_CANDIDATES]], axis=0)
     # Tested all round the vertex: a line straight up from it would graze the roof that it belongs to.
@@ -105,6 +112,19 @@ def _roofs(tracer: Probe, corners: FloatArray, rng: np.random.Generator) -> Floa
     masts = roof_corners(tracer, corners, rng)
     view = street_view(tracer, masts)
     return masts[view >= min(_GOOD_VIEW, np.quantile(view, 0.9))] if len(masts) else masts
+
+
+def _every_roof(tracer: Probe) -> FloatArray:
+    """Of each roof's corners under the open sky, the highest that overlooks the street."""
+    points, roof = roof_candidates(tracer.scene)
+    masts, score = points + np.array([0, 0, MAST_HEIGHT]), np.full(len(points), -np.inf)
+    for some in np.array_split(np.arange(len(points)), 1 + len(points) // _CANDIDATES):
+        some = some[~tracer.indoor(masts[some, None] + 0.05 * _AROUND[::2]).any(axis=1)]
+        score[some] = points[some, 2] + 20 * np.minimum(street_view(tracer, masts[some]), 0.9)
+    order = np.lexsort((-score, roof))
+    best = order[np.unique(roof[order], return_index=True)[1]]
+    best = best[np.isfinite(score[best])]
+    return masts[best[np.sort(np.unique(masts[best], axis=0, return_index=True)[1])]]
 
 
 def _streets(tracer: Probe, corners: FloatArray, rng: np.random.Generator) -> FloatArray:

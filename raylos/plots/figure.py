@@ -7,6 +7,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from raylos._files import SOFTWARE, whole_file
+from raylos._views import printable
 
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
 COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -40,6 +41,12 @@ def save(figure: Figure, path: Path, dpi: int = 300) -> None:
     )
     with whole_file(path) as partial:
         figure.savefig(partial, dpi=dpi, **quick)
+
+
+def literal(text: str, longest: int) -> str:
+    """A user's text, cut short, which Matplotlib will not read as mathematics."""
+    text = " ".join(printable(text).split())
+    return (text if len(text) <= longest else text[: longest - 1] + "…").replace("$", r"\$")
 
 
 def tidy(axes: Any, x_label: str, y_label: str) -> Any:

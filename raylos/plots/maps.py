@@ -1,6 +1,7 @@
 """Plan views."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,17 @@ from matplotlib.transforms import ScaledTranslation
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from raylos._checks import FloatArray
+from raylos.objects import KINDS
 from raylos.placement.receivers import section
 from raylos.statistics.maps import LosMap
 
 LOS_COLOUR, SHADOW_COLOUR, BUILDING_COLOUR = "#F5B836", "#E3EAF2", "#565D69"
-NO_DATA_COLOUR = "white"
+NO_DATA_COLOUR, SITE_COLOUR = "white", "#C1121F"
+KIND_COLOURS = dict(zip(KINDS, ("#B9A58A", "#8C97A8", "#009E73", "#0072B2", "#CC79A7", "#D55E00"), strict=True))
 
+_MOST_PIXELS = 4000
 _BELOW_THE_LABELS = 0.42  # inches
-_LABELS = {
+BARS = {
     "clearance": "Free share of the first Fresnel zone's radius",
     "shadow-depth": "Shadow depth (m)",
     "sites": "Sites in view",
@@ -44,6 +48,15 @@ def _colouring(found: LosMap) -> tuple[Any, Any, FloatArray, list[Any]]:
     shadow, sight = Patch(color=SHADOW_COLOUR, label="NLOS"), Patch(color=LOS_COLOUR, label="LOS")
     if found.quantity == "los":
         return ListedColormap([SHADOW_COLOUR, LOS_COLOUR]), Normalize(0, 1), found.values, [sight, shadow]
+    if found.quantity == "blocker":
+        shown = [kind for number, kind in enumerate(KINDS, 1) if (found.values == number).any()]
+        keys = [sight, *(Patch(color=KIND_COLOURS[kind], label=f"By {kind}") for kind in shown)]
+        return (
+            ListedColormap([LOS_COLOUR, *KIND_COLOURS.values()]),
+            Normalize(-0.5, len(KINDS) + 0.5),
+            found.values,
+            keys,
+        )
     if found.quantity == "shadow-depth":
         finite = found.values[np.isfinite(found.values) & (found.values > 0)]
         deepest = max(10.0, float(np.percentile(finite, 99)) if len(finite) else 0.0)
@@ -60,6 +73,8 @@ def _colouring(found: LosMap) -> tuple[Any, Any, FloatArray, list[Any]]:
 def plot_map(axes: Any, found: LosMap) -> Any:
     """A map with its buildings, its sites, a scale and a legend."""
     extent = cell_extent(found.x, found.y, found.spacing)
+    if (every := 1 + max(found.values.shape) // _MOST_PIXELS) > 1:
+        found = replace(found, values=found.values[::every, ::every], indoor=found.indoor[::every, ::every])
     colours, scale, shown, keys = _colouring(found)
     image = axes.imshow(
         shown,
@@ -70,12 +85,10 @@ def plot_map(axes: Any, found: LosMap) -> Any:
         interpolation="nearest",
     )
     wide = len(found.y) <= 0.25 * len(found.x)
-    if found.quantity != "los":
+    if found.quantity in BARS:
         ticks = MaxNLocator(integer=True) if found.quantity == "sites" else None
         place = {"location": "bottom", "aspect": 40} if wide else {"aspect": 30}
-        axes.figure.colorbar(
-            image, ax=axes, label=_LABELS[found.quantity], shrink=0.7, ticks=ticks, format="%g", **place
-        )
+        axes.figure.colorbar(image, ax=axes, label=BARS[found.quantity], shrink=0.7, ticks=ticks, format="%g", **place)
     if found.scene.interior:
         axes.add_collection(
             LineCollection(list(section(found.scene, found.height)[:, :, :2]), colors="0.2", linewidths=0.4)
@@ -84,7 +97,7 @@ def plot_map(axes: Any, found: LosMap) -> Any:
         keys.append(Patch(color=BUILDING_COLOUR, label="Building"))
     keys += _show_area(axes, found, extent)
     size = float(np.clip(40 / np.sqrt(len(found.tx)), 2.5, 9))
-    marks = axes.plot(*found.tx[:, :2].T, "^", color="#C1121F", markeredgecolor="white", markersize=size, label="TX")
+    marks = axes.plot(*found.tx[:, :2].T, "^", color=SITE_COLOUR, markeredgecolor="white", markersize=size, label="TX")
     keys += marks * bool((np.clip(found.tx[:, :2], extent[::2], extent[1::2]) == found.tx[:, :2]).all(axis=1).any())
     axes.legend(
         handles=keys,

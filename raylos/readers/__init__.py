@@ -33,6 +33,8 @@ def load(
     layer: str | None = None,
     band: int | str | None = None,
     terrain_unit: str | float | None = None,
+    trees: bool | None = None,
+    cell: float | None = None,
 ) -> Scene:
     """Read a scene into metres with z up. ``scene.notes`` lists what was assumed or skipped.
 
@@ -57,6 +59,8 @@ def load(
         layer: the layer of a GeoPackage, or the file in a zip.
         band: the band of a raster that holds the heights, by its name or its number from 1.
         terrain_unit: the unit of the terrain's heights, if it differs from ``height_unit``.
+        trees: whether to read OpenStreetMap's trees too.
+        cell: the side in metres of the cells into which LiDAR is gridded. By default it suits the points' density.
     """
     given = {name: value for name, value in locals().items() if name != "path"}
     from raylos.readers.assembly import assemble

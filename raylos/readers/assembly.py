@@ -12,6 +12,7 @@ from raylos.readers.buildings.extrusion import raise_footprints
 from raylos.readers.buildings.footprints import Footprints
 from raylos.readers.buildings.models.city_model import CityModel, build_city
 from raylos.readers.buildings.models.own_ground import own_ground
+from raylos.readers.buildings.trees import TreeLayer
 from raylos.readers.coordinates import Frame, choose_frame, moved_box, union
 from raylos.readers.files import limit_triangles
 from raylos.readers.meshes.mesh_layer import MeshLayer
@@ -58,6 +59,7 @@ def assemble(layers: list[Any], options: Options) -> Scene:
             options.note("the ground is flat, at z = 0")
             ground, land = Ground.level(0.0), [named(flat_ground(*extent), "ground", "ground")]
     parts += ([city.part] if city else []) + ([outlines.on(ground)] if outlines else [])
+    parts += [layer.on(ground, frame) for layer in layers if isinstance(layer, TreeLayer)]
     return _scene(
         parts + land, options, data, bool(rasters), crs=frame.target, interior=False, ground=ground, area=area
     )

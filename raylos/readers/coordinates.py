@@ -1,6 +1,5 @@
 """From a file's coordinates to true metres: its CRS, the order of its axes, and the caller's crop."""
 
-import functools
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -9,12 +8,11 @@ import numpy as np
 import pyproj
 
 from raylos._checks import BoolArray, FloatArray, as_finite, as_rectangle
+from raylos.crs import WGS84, parse_crs, transformer
 from raylos.errors import InputError
 from raylos.readers.options import EmptyError, Options
 from raylos.readers.units import metres_per
-from raylos.scene import parse_crs
 
-WGS84 = "EPSG:4326"
 _SCALE_TOLERANCE = 0.0015  # lets UTM and national grids stand as they are
 _LARGEST_IN_DEGREES = 0.05  # no building or raster cell is this many degrees, or so few metres, across
 _FLAT_EARTH = 10_000.0
@@ -52,11 +50,6 @@ class Frame:
     def box(self, bounds: FloatArray) -> FloatArray:
         """``(2, 2)`` corners in the scene that hold these corners in the file."""
         return moved_box(bounds, self.source, self.target) * self.scale
-
-
-@functools.lru_cache(maxsize=32)
-def transformer(source: Any, target: Any) -> Any:
-    return pyproj.Transformer.from_crs(source, target, always_xy=True)
 
 
 def moved_box(bounds: FloatArray, source: Any, target: Any) -> FloatArray:

@@ -48,6 +48,8 @@ class Options:
     surface: str | None = None
     layer: str | None = None
     band: int | str | None = None
+    trees: bool | None = None
+    cell: float | None = None
     report: Report = field(default_factory=Report)
 
     def allow(self, kind: str, *names: str) -> None:
@@ -60,7 +62,7 @@ class Options:
         """Refuse an option that every file would silently ignore."""
         used = {"report", *(name for names in self.report.kinds.values() for name in names)}
         for name in (each.name for each in fields(self) if each.name not in used):
-            if (value := getattr(self, name)) is not None and not (name == "interior" and not value):
+            if (value := getattr(self, name)) is not None and not (name in ("interior", "trees") and not value):
                 kinds = " or ".join(self.report.kinds)
                 raise InputError(f"{name}= (--{name.replace('_', '-')}) does not apply to {kinds}")
 

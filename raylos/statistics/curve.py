@@ -13,7 +13,7 @@ from raylos._views import data_frame, html_table
 from raylos.errors import InputError, warn
 from raylos.models.model import CURVE_KINDS
 from raylos.placement.area import scene_of
-from raylos.scene import Scene
+from raylos.scene import Scene, layers_of, mesh_of
 from raylos.statistics.estimation.intervals import effective_links, wilson
 from raylos.tracing.counting import AllPairs
 from raylos.tracing.tracer import Tracer, zone_detour
@@ -202,7 +202,8 @@ def axis_name(kind: str) -> str:
 
 def scene_key(scene: Scene) -> bytes:
     """Tells scenes apart, so that a site that is counted twice in one stays one group."""
-    return hashlib.sha256(scene.vertices[:: 1 + len(scene.vertices) // 16384].tobytes()).digest()
+    arrays = [mesh_of(scene).vertices, *(layer.heights[:: 1 + len(layer.heights) // 16] for layer in layers_of(scene))]
+    return hashlib.sha256(b"".join(each[:: 1 + len(each) // 16384].tobytes() for each in arrays)).digest()
 
 
 def _columns(distance: ArrayLike, **others: ArrayLike) -> list[FloatArray]:
@@ -249,6 +250,20 @@ def los_curve(
         frequency, clearance: as for ``Tracer.los``.
         progress: called with the number of links in each batch that is done.
     """
+    return traced_curve(tracer, tx, rx, bins, distance, zone_detour(frequency, clearance), progress)
+
+
+def traced_curve(
+    tracer: Tracer,
+    tx: ArrayLike,
+    rx: ArrayLike,
+    bins: ArrayLike,
+    distance: str,
+    detour: float,
+    progress: Any,
+    by_site: IntArray | None = None,
+) -> LosCurve:
+    """``los_curve``. Each site's links and LOS links are added to ``by_site``, which is ``(T, 2, bins)``."""
     scene = scene_key(scene_of(tracer))
     kind = one_of(distance, "distance", ("2d", "3d"))
     pairs = AllPairs(tracer, tx, rx)
@@ -260,7 +275,9 @@ def los_curve(
 
     pooled = -(-len(sites) * len(edges) // _MOST_COUNTS)
     counts = np.zeros((-(-len(sites) // pooled), len(edges) - 1, 2), dtype=np.int64)
-    for batch, found in pairs.count(edges, kind == "3d", [zone_detour(frequency, clearance)], progress):
+    for batch, found in pairs.count(edges, kind == "3d", [detour], progress):
+        if by_site is not None:
+            by_site[batch] += found
         found[:, 0] -= found[:, 1]
         np.add.at(counts, np.arange(*batch.indices(len(sites))) // pooled, found.transpose(0, 2, 1))
     if not counts.any():
@@ -269,13 +286,13 @@ def los_curve(
     return grouped_curve((edges[:-1] + edges[1:]) / 2, kind, edges, counts, groups)
 
 
-def warn_if_indoor(tracer: Tracer, tx: FloatArray) -> None:
+def warn_if_indoor(tracer: Tracer, tx: FloatArray, what: str = "transmitter") -> None:
     if not tracer.scene.interior and (indoor := tracer.indoor(tx)).any():
         first = ", ".join(f"{x:.10g}" for x in tx[indoor][0])
         which = (
-            f"the transmitter at ({first}) is"
+            f"the {what} at ({first}) is"
             if indoor.sum() == 1
-            else f"{indoor.sum()} transmitters, the first at ({first}), are"
+            else f"{indoor.sum()} {what}s, the first at ({first}), are"
         )
         warn(f"{which} indoors: inside a building, or under a roof or the ground. Little will be LOS")
 

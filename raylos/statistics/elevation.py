@@ -10,7 +10,8 @@ from raylos._checks import BoolArray, FloatArray, Frequency, IntArray, as_finite
 from raylos.errors import InputError, warn
 from raylos.placement.area import scene_of
 from raylos.placement.region import is_covered
-from raylos.scene import Scene, remembered
+from raylos.placement.roofs import corner_points
+from raylos.scene import Scene, layers_of, remembered
 from raylos.statistics.curve import LosCurve, grouped_curve, scene_key
 from raylos.tracing.counting import los_along, los_by_rules
 from raylos.tracing.tracer import Tracer, zone_detour
@@ -103,7 +104,8 @@ def roof_level(scene: Scene) -> float:
     """The height above the ground that nine in ten roofs' corners stay below."""
 
     def find(scene: Scene) -> float:
-        vertices = scene.vertices[:: 1 + len(scene.vertices) // 100_000]
+        vertices = corner_points(scene) if layers_of(scene) else scene.vertices
+        vertices = vertices[:: 1 + len(vertices) // 100_000]
         heights = vertices[:, 2] - scene.ground_height(vertices[:, 0], vertices[:, 1])
         return float(np.quantile(heights[heights > 2], 0.9)) if (heights > 2).any() else 0.0
 

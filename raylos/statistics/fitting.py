@@ -164,6 +164,19 @@ def parameter_text(found: Fit, name: str) -> str:
     return f"{figure(found.params[name])} " + ("(fixed)" if name in found.fixed else f"[{figure(low)}, {figure(high)}]")
 
 
+def fit_each(pooled: Fit, curve: LosCurve, probabilities: FloatArray) -> dict[str, FloatArray]:
+    """The parameters and ``rmse`` of the same family for each of ``(K, bins)`` parts of a fitted curve."""
+    problem, samples = pooled._problem, probabilities[:, ~np.isnan(curve.probability)]
+    points, known = problem.fit_each(pooled._found, samples), ~np.isnan(samples)
+    values = {name: np.full(len(samples), value) for name, value in pooled.params.items()}
+    values |= dict(zip(problem.free, np.exp(points).T, strict=True))
+    values["rmse"] = np.sqrt(
+        (np.nan_to_num(problem.predict(points) - samples) ** 2).sum(axis=1) / known.sum(axis=1).clip(1)
+    )
+    telling = (known.sum(axis=1) > len(problem.free)) & (np.nan_to_num(samples) > 0).any(axis=1)
+    return {name: np.where(telling, each, np.nan) for name, each in values.items()}
+
+
 def group_counts(curves: Sequence[LosCurve]) -> Any:
     """``(groups, filled bins of every curve, 2)`` counts, or None if the groups are too few to resample."""
     if any(curve._counts is None for curve in curves):

@@ -177,6 +177,18 @@ class Problem:
         near = (np.abs(self.box("limits") - found.points[0]) < 1e-3).any(axis=0)
         return tuple(name for name, stopped in zip(self.free, near, strict=True) if stopped)
 
+    def fit_each(self, found: "Search", samples: FloatArray) -> FloatArray:
+        """``(K, P)`` best points for samples that may be quite unlike this one, by least squares."""
+        rng, plain = np.random.default_rng(0), replace(self, links=None)
+        limits = found.limits[:, rng.integers(len(found.cost), size=_FIRST_TRIES // 4)]
+        starts = rng.uniform(*np.clip(self.box("search")[:, None], *limits))
+        starts, limits = np.r_[found.points, starts], np.concatenate([found.limits, limits], axis=1)
+        predicted, points = self.predict(starts), []
+        for some in np.array_split(samples, 1 + len(samples) // 2048):
+            chosen = (~np.isnan(some) @ (predicted**2).T - 2 * np.nan_to_num(some) @ predicted.T).argmin(axis=1)
+            points.append(descend(plain.residuals(some), starts[chosen], limits[:, chosen], 30)[0])
+        return np.concatenate(points)
+
     def refit(self, found: "Search", samples: FloatArray) -> FloatArray:
         """``(K, P)`` best points for ``(K, N)`` other samples, each from the regions that suit it best."""
         filled = np.where(np.isnan(samples), self.probability, samples)

@@ -1,37 +1,52 @@
 """A scene from a short description, with a record that makes it again."""
 
+import functools
 import hashlib
 import inspect
+import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from raylos._checks import one_of
 from raylos._files import will_read
-from raylos.errors import InputError
+from raylos.errors import InputError, warn
 from raylos.generators import GENERATORS, generator_arguments
+from raylos.objects import as_kinds
 from raylos.readers import load
 from raylos.readers.inputs import expand, is_path, source_hash
-from raylos.scene import Scene
+from raylos.scene import Scene, amount, layers_of, mesh_of
 
-LOAD_OPTIONS = list(inspect.signature(load).parameters)[1:]
+LOAD_OPTIONS = list(inspect.signature(load).parameters)[1:] + ["without"]
 
 
 def scene_hash(scene: Scene) -> str:
     """Of the triangles, so it covers every file that a scene was read from."""
-    digest = hashlib.sha256(scene.vertices.data)
-    digest.update(scene.faces.data)
+    digest = hashlib.sha256(mesh_of(scene).vertices.data)
+    digest.update(mesh_of(scene).faces.data)
+    for layer in layers_of(scene):  # a checksum of its cells, since there may be a billion
+        digest.update(
+            repr(
+                (
+                    layer.bounds.tolist(),
+                    functools.reduce(lambda c, row: zlib.crc32(row, c), map(np.ascontiguousarray, layer.heights), 0),
+                )
+            ).encode()
+        )
     return digest.hexdigest()
 
 
 def scene_record(scene: Scene) -> dict[str, Any]:
-    return {"triangles": len(scene.faces), "triangles_sha256": scene_hash(scene), "notes": list(scene.notes)}
+    return {"triangles": len(mesh_of(scene).faces), "triangles_sha256": scene_hash(scene), "notes": list(scene.notes)}
 
 
 def open_scene(description: Mapping[str, Any], seed: int) -> tuple[Scene, dict[str, Any]]:
     """``description`` names a ``generator`` or a ``file``; its other keys go to that generator or to ``load``."""
     options = dict(description)
     origin: dict[str, Any]
+    dropped = as_kinds(options.pop("without", None) or ())
     if "generator" in options:
         name = one_of(options.pop("generator"), "generator", GENERATORS)
         options = generator_arguments(name, options, seed)
@@ -47,7 +62,15 @@ def open_scene(description: Mapping[str, Any], seed: int) -> tuple[Scene, dict[s
         if "" in files:
             origin["file"] = str(source) if is_path(source) else list(map(str, source))
         origin |= {f"{key}sha256": source_hash(paths) for key, paths in files.items()}
+    if dropped:
+        scene, options = leave_out(scene, dropped), options | {"without": dropped}
     return scene, origin | {"options": options} | scene_record(scene)
+
+
+def leave_out(scene: Scene, kinds: list[str]) -> Scene:
+    for kind in (kind for kind in kinds if kind not in scene.objects.kind):
+        warn(f"the scene has no {kind} to leave out; it has {', '.join(np.unique(scene.objects.kind))}")
+    return scene.without(kinds)
 
 
 def named_scene(
@@ -57,10 +80,9 @@ def named_scene(
     if isinstance(name, list) and len(name) == 1:
         name = name[0]
     if isinstance(name, str) and name.lower() in GENERATORS:
-        if reading:
-            option = next(iter(reading)).replace("_", "-")
+        for option in (key.replace("_", "-") for key in reading if key != "without"):
             raise InputError(f"--{option} is for files; {name} is generated and takes --set")
-        return open_scene({"generator": name, **settings}, seed)
+        return open_scene({"generator": name, **settings, **reading}, seed)
     if settings:
         raise InputError("--set is for generated scenes" + (f"; {name} is a file" if is_path(name) else ""))
     if isinstance(name, str) and not Path(name).suffix and not Path(name).exists() and not set(":*?[") & set(name):
@@ -79,4 +101,4 @@ def describe(scene: Scene) -> str:
     size = " × ".join(
         f"{side:,.{0 if side >= 1000 else 2}f}".removesuffix(".00") for side in scene.bounds[1] - scene.bounds[0]
     )
-    return f"{'an interior' if scene.interior else 'a city'} of {len(scene.faces):,} triangles, {size} m"
+    return f"{'an interior' if scene.interior else 'a city'} of {amount(scene)}, {size} m"

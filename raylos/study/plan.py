@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from raylos import placement
-from raylos._checks import FloatArray, as_points, number, one_of
+from raylos._checks import EARTH_RADIUS, FloatArray, as_points, number, one_of
 from raylos.errors import InputError, warn
 from raylos.placement.area import above_ground, as_heights, cell_centres
 from raylos.placement.region import Region, has_gaps, is_covered, region_of
@@ -26,6 +26,7 @@ LAYOUTS = ("grid", "drop", "facades")
 _RECEIVERS = 500_000
 _CITY_RANGE, _INTERIOR_RANGE = 500.0, 30.0
 _BINS = 100
+_LARGEST_BULGE = 1.0
 
 
 @dataclass(frozen=True)
@@ -62,9 +63,16 @@ def round_up(value: float) -> float:
 
 
 def choose_sites(
-    tracer: Tracer, count: int | None, kind: str | None, seed: int, area: Any = None, choose: Any = placement.sites
+    tracer: Tracer,
+    count: int | str | None,
+    kind: str | None,
+    seed: int,
+    area: Any = None,
+    choose: Any = placement.sites,
 ) -> tuple[FloatArray, str]:
     """Sites, and what they are. Bare terrain has no roofs, so it gets masts on open ground."""
+    if kind is None and isinstance(count, str) and not tracer.scene.interior:
+        kind = "roof"
     if kind is None and not tracer.scene.interior:
         with contextlib.suppress(NoSiteError):
             return choose(tracer, count, kind="roof", area=area, seed=seed), "roof sites"
@@ -166,11 +174,20 @@ def warn_of_gaps(scene: Scene, tx: FloatArray, rx: FloatArray, reach: float) -> 
         )
 
 
+def warn_of_bulge(tracer: Tracer, longest: float) -> None:
+    """Warn if a flat earth misleads on links this long."""
+    if tracer.k_factor is None and (bulge := longest**2 / (8 * EARTH_RADIUS * 4 / 3)) > _LARGEST_BULGE:
+        warn(
+            f"the earth is taken as flat, but it bulges by {bulge:,.1f} m on a link of {longest / 1000:,.1f} km; "
+            "give k_factor=4/3 (--k-factor 4/3)"
+        )
+
+
 def plan_study(
     tracer: Tracer,
     *,
     tx: ArrayLike | None = None,
-    sites: int | None = None,
+    sites: int | str | None = None,
     site_kind: str | None = None,
     area: Any = None,
     layout: str = "grid",
@@ -203,7 +220,9 @@ def plan_study(
     spacing = number(spacing, "spacing", least=1e-9)
     rx, receivers = place_receivers(tracer, region, layout, levels, spacing, seed)
     distance = one_of(distance or default_distance(scene), "distance", ("2d", "3d"))
-    edges = default_bins(range_in_use(reach, AllPairs(tracer, tx, rx).longest(distance == "3d")), spacing, bin_width)
+    longest = AllPairs(tracer, tx, rx).longest(distance == "3d")
+    edges = default_bins(range_in_use(reach, longest), spacing, bin_width)
+    warn_of_bulge(tracer, min(edges[-1], longest))
     warn_of_gaps(scene, tx, rx, edges[-1])
     span = f"{above.min():.3g}" + (f" to {above.max():.3g}" if np.ptp(above) > 0.05 else "")
     choices = {

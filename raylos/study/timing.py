@@ -18,7 +18,7 @@ from raylos.errors import BackendError, InputError
 from raylos.generators.cities import manhattan_grid
 from raylos.placement import sites
 from raylos.placement.area import above_ground
-from raylos.scene import Scene
+from raylos.scene import Scene, triangle_count
 from raylos.tracing.cpu.machine.threads import usable_cores
 from raylos.tracing.tracer import Tracer, on_device
 
@@ -118,7 +118,7 @@ def measure(
 ) -> Iterator[Start | Rate]:
     """Yield each figure as it is measured. Differences are counted against the ``numba`` back end."""
     for name, scene in scenes.items():
-        tracers, triangles = {}, len(scene.faces)
+        tracers, triangles = {}, triangle_count(scene)
         for backend in backends:
             start = time.perf_counter()
             try:

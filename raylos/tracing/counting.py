@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from raylos._checks import BoolArray, FloatArray, IntArray, as_finite, as_points, require_xyz
 from raylos.tracing.broadcasting import link_shape
-from raylos.tracing.cpu.tiles.tally import count_known, make_bins
 from raylos.tracing.protocol import BadPointError, Watch
 from raylos.tracing.tracer import Tracer
 
@@ -91,4 +90,6 @@ def los_by_rules(tracer: Tracer, tx: FloatArray, rx: FloatArray, detours: Sequen
 
 def add_counts(counts: IntArray, edges: FloatArray, level: IntArray, lengths: FloatArray, los: list[BoolArray]) -> None:
     """Add ``(T, R)`` links that are traced already to ``(levels, T, 1 + rules, bins)``, as ``AllPairs`` counts them."""
+    from raylos.tracing.cpu.tiles.tally import count_known, make_bins
+
     count_known(counts, make_bins(edges, False), level, lengths, np.array(los))

@@ -68,8 +68,8 @@ class Backend(Protocol):
     def shadow_depths(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...], detour: float) -> FloatArray:
         """Metres that each receiver must rise to be LOS."""
 
-    def blockers(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...]) -> tuple[Any, FloatArray]:
-        """The first face that each link meets from ``tx``, or -1; and where."""
+    def blockers(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...]) -> tuple[Any, FloatArray, bool]:
+        """The first object that each link meets from ``tx``, or -1; where; and whether ``los`` is sure to agree."""
 
-    def tightest(self, tx: FloatArray, rx: FloatArray, limit: float) -> Any:
-        """For ``(N, 3)`` links that pass the plain rule: the face of least detour, or -1 if none is under ``limit``."""
+    def tightest(self, tx: FloatArray, rx: FloatArray, limit: float) -> tuple[Any, FloatArray]:
+        """For ``(N, 3)`` links that pass the plain rule: the object of least detour under ``limit``, or -1; and where."""

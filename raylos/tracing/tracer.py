@@ -7,17 +7,19 @@ from typing import Any, NoReturn, TypeVar, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raylos._checks import FloatArray, Frequency, number, require_finite, require_xyz, wavelength, whole
+from raylos._checks import FloatArray, Frequency, as_k_factor, number, require_finite, require_xyz, wavelength, whole
 from raylos.errors import InputError, warn
-from raylos.scene import Scene
+from raylos.scene import Scene, amount, built_part
 from raylos.tracing.broadcasting import link_shape
 from raylos.tracing.choice import open_backend
 from raylos.tracing.degrees import DegreeWatch
-from raylos.tracing.protocol import BadPointError
+from raylos.tracing.hits import Blockers
+from raylos.tracing.protocol import Backend, BadPointError
 
 _TOUCH_SAMPLE = 64
 _TOUCH_STEP = 17  # a prime, so that it does not keep step with a loop over sites
 _LARGEST_CLEARANCE = 1e6
+_WIDEST_DETOUR = 1e3
 _UP = np.array([[0, 0, 1e9]])
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
@@ -45,16 +47,21 @@ class Tracer:
         backend: ``"embree"``, ``"numba"``, ``"cuda"``, ``"cuda:1"`` for a given device, or
             ``"auto"`` for the fastest that runs here. On ``cuda``, CuPy arrays in give CuPy arrays out.
         threads: how many CPU threads trace; by default one for each core.
+        k_factor: makes the earth curved, with this many times its true radius; 4/3 is the standard atmosphere.
+            By default it is flat.
     """
 
-    def __init__(self, scene: Scene, backend: str = "auto", threads: int | None = None) -> None:
+    def __init__(
+        self, scene: Scene, backend: str = "auto", threads: int | None = None, *, k_factor: float | None = None
+    ) -> None:
         if not isinstance(scene, Scene):
             raise InputError(
                 f"scene must be a raylos.Scene, from raylos.load or Scene(vertices, faces); got {type(scene).__name__}"
             )
         self._scene, self._requested = scene, backend
         self._threads = None if threads is None else whole(threads, "threads", least=1, most=4096)
-        self._backend = open_backend(backend, scene, self._threads)
+        self._k_factor = None if k_factor is None else as_k_factor(k_factor)
+        self._backend = self._open(scene)
         self._warned_of_touching, self._small_calls, self._degrees = False, 0, DegreeWatch(scene)
 
     @property
@@ -66,6 +73,11 @@ class Tracer:
     def backend(self) -> str:
         """The name of the back end in use."""
         return self._backend.name
+
+    @property
+    def k_factor(self) -> float | None:
+        """The earth's effective radius over its true one; None if it is flat."""
+        return self._k_factor
 
     @_on_device
     def los(self, tx: ArrayLike, rx: ArrayLike, *, frequency: Frequency | None = None, clearance: float = 1.0) -> Any:
@@ -103,23 +115,72 @@ class Tracer:
 
     @_on_device
     def indoor(self, points: ArrayLike) -> Any:
-        """Whether each point has a surface above it, as a bool array."""
+        """Whether each point has a surface above it, as a bool array. Trees, vehicles and people do not count."""
         below: Any = self._backend.points(points, "points")
         require_xyz(below.shape, "points")
         self._degrees.check(below)
         try:
-            return (~self._backend.los_along(_UP, below.reshape(-1, 3), 0.0)).reshape(below.shape[:-1])[()]
+            return (~self._roofs.los_along(_UP, below.reshape(-1, 3), 0.0)).reshape(below.shape[:-1])[()]
         except BadPointError:
             self._refuse(points=below)
 
     @_on_device
-    def shadow_depth(self, tx: ArrayLike, rx: ArrayLike) -> Any:
-        """Metres that each receiver must rise to see its transmitter: 0 if it does, infinity if no height will do."""
+    def shadow_depth(
+        self, tx: ArrayLike, rx: ArrayLike, *, frequency: Frequency | None = None, clearance: float = 1.0
+    ) -> Any:
+        """Metres that each receiver must rise for LOS: 0 if it has that, infinity if no height will do.
+
+        ``frequency`` and ``clearance`` are as for ``los``. Swap the ends to find how far the transmitter must rise.
+        """
+        detour = zone_detour(frequency, clearance)
         tx, rx, shape = self._links(tx, rx)
         try:
-            return self._backend.shadow_depths(tx, rx, shape, 0.0)[()]
+            depths = self._backend.shadow_depths(tx, rx, shape, detour)
         except BadPointError:
             self._refuse(tx=tx, rx=rx)
+        if detour:
+            self._warn_if_touching(tx, rx, detour, ~(depths > 0))
+        return depths[()]
+
+    @_on_device
+    def blocker(
+        self, tx: ArrayLike, rx: ArrayLike, *, frequency: Frequency | None = None, clearance: float = 1.0
+    ) -> Blockers:
+        """What blocks each link: its ``object``, ``name``, ``kind`` and ``point``, as NumPy arrays.
+
+        That is the first surface that the link meets from ``tx``. A link that fails only the Fresnel rule gets the
+        surface point of least detour. A link with LOS gets -1, empty text and NaN.
+        """
+        detour, backend = zone_detour(frequency, clearance), self._backend
+        tx, rx, shape = self._links(tx, rx)
+        starts, ends = backend.host(tx), backend.host(rx)
+        try:
+            numbers, points, agrees = backend.blockers(starts, ends, shape)
+        except BadPointError:
+            self._refuse(tx=tx, rx=rx)
+        if detour or not agrees:
+            los = backend.host(backend.los(tx, rx, shape, detour))
+            numbers[los], points[los], left = -1, np.nan, ~los & (numbers < 0)
+            starts, ends = (np.broadcast_to(each, (*shape, 3))[left] for each in (starts, ends))
+            numbers[left], points[left] = self._tightest(starts, ends, max(1.1 * detour, 1e-4))
+            if detour:
+                self._warn_if_touching(tx, rx, detour, los)
+        return Blockers(self._scene.objects, numbers, points)
+
+    def _tightest(self, tx: FloatArray, rx: FloatArray, limit: float) -> tuple[Any, FloatArray]:
+        """The search widens until it meets a surface."""
+        numbers, points = self._backend.tightest(tx, rx, limit)
+        if (left := numbers < 0).any() and limit < _WIDEST_DETOUR:
+            numbers[left], points[left] = self._tightest(tx[left], rx[left], 8 * limit)
+        return numbers, points
+
+    @functools.cached_property
+    def _roofs(self) -> Backend:
+        built = built_part(self._scene)
+        return self._backend if built is self._scene else self._open(built)
+
+    def _open(self, scene: Scene) -> Backend:
+        return open_backend(self._requested, scene, self._threads, self._k_factor)
 
     def _refuse(self, **arrays: Any) -> NoReturn:
         for name, array in arrays.items():
@@ -153,10 +214,10 @@ class Tracer:
                 return
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Tracer, (self._scene, self._requested, self._threads)
+        return functools.partial(Tracer, k_factor=self._k_factor), (self._scene, self._requested, self._threads)
 
     def __repr__(self) -> str:
-        return f"<Tracer on {self.backend}: {len(self._scene.faces):,} triangles>"
+        return f"<Tracer on {self.backend}: {amount(self._scene)}>"
 
 
 def zone_detour(frequency: Frequency | None, clearance: float) -> float:
@@ -174,6 +235,12 @@ def _sample(points: Any) -> Any:
     sizes = points.shape[:-1]
     each = int(_TOUCH_SAMPLE ** (1 / max(1, sum(size > 1 for size in sizes))))
     return points[tuple(slice(None, None, -(-size // each)) for size in sizes)]
+
+
+def tightest_point(tracer: Tracer, tx: FloatArray, rx: FloatArray) -> Blockers:
+    """The surface of least detour, for one link that passes the plain rule."""
+    numbers, points = tracer._tightest(tx[None], rx[None], 0.01)
+    return Blockers(tracer.scene.objects, numbers[0], points[0])
 
 
 def on_device(tracer: Tracer, points: FloatArray) -> Any:

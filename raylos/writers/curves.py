@@ -5,6 +5,7 @@ from functools import reduce
 from operator import add
 from pathlib import Path
 
+from raylos._checks import FloatArray
 from raylos._files import write_csv
 from raylos.statistics.comparison import Comparison
 from raylos.statistics.curve import COLUMNS, LosCurve
@@ -48,3 +49,18 @@ def draw_fits(folder: Path, comparison: Comparison, label: str) -> list[str]:
     plot_heights(axes, comparison.by_height, comparison.height_fit)
     save(figure, folder / "heights.png")
     return ["curve.png", "heights.png"]
+
+
+def write_losses(folder: Path, curve: LosCurve, lost: Mapping[str, FloatArray]) -> None:
+    from raylos.plots.figure import new_figure, save
+    from raylos.plots.links import plot_losses
+
+    columns = (
+        column[curve.links > 0].round(9).tolist() for column in (curve.distance, curve.probability, *lost.values())
+    )
+    write_csv(
+        folder / "blockers.csv",
+        ["distance", "probability", *(f"lost_to_{kind}" for kind in lost)],
+        zip(*columns, strict=True),
+    )
+    save(plot_losses(new_figure(size=(6.8, 4.0))[1], curve, lost).figure, folder / "blockers.png")

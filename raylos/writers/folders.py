@@ -9,7 +9,17 @@ from typing import Any
 from raylos._files import SOFTWARE, file_hash, make_folder, will_write, write_json
 from raylos.errors import InputError, warn
 
-_TABLE_HEADERS = (b"distance,links,los,probability,low,high", b"height,distance,links,los,probability,low,high")
+_TABLE_HEADERS: tuple[bytes, ...] = (
+    b"distance,links,los,probability,low,high",
+    b"height,distance,links,los,probability,low,high",
+)
+_TABLE_HEADERS += (
+    b"elevation,links,los,probability",
+    b"height,elevation,links,los,",
+    b"site,x,y,z,",
+    b"distance,probability,lost_to_",
+)
+_TABLE_HEADERS += (b"time,link,los,kind", b"link,start,duration,kind,", b"distance,samples,los,")
 
 
 def read_record(path: Path) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Maps as pictures, arrays and GeoTIFF."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -8,8 +9,9 @@ from raylos._files import MAP_MARK, whole_file, write_arrays
 from raylos.errors import warn
 from raylos.readers.files import gis_module
 from raylos.scene import Scene
-from raylos.statistics.census import height_plan
+from raylos.statistics.census import height_plan, kind_plan
 from raylos.statistics.maps import LosMap
+from raylos.statistics.profile import LinkProfile
 
 PICTURES = (".png", ".pdf", ".svg")
 
@@ -38,9 +40,9 @@ def write_geotiff(found: LosMap, path: Path) -> None:
 
 def write_picture(found: LosMap, path: Path) -> None:
     from raylos.plots.figure import new_figure, save
-    from raylos.plots.maps import map_size, plot_map
+    from raylos.plots.maps import BARS, map_size, plot_map
 
-    figure, axes = new_figure(size=map_size(found.values.shape, found.quantity != "los"))
+    figure, axes = new_figure(size=map_size(found.values.shape, found.quantity in BARS))
     plot_map(axes, found)
     save(figure, path, dpi=250)
 
@@ -54,3 +56,17 @@ def write_plan(scene: Scene, path: Path) -> None:
     figure, axes = new_figure(size=map_size(heights.values.shape, True))
     plot_plan(axes, heights)
     save(figure, path, dpi=250)
+
+
+def draw_link(profile: LinkProfile) -> Any:
+    """A figure of the profile beside a plan."""
+    from raylos.plots.figure import new_figure
+    from raylos.plots.links import plot_link_plan, plot_profile
+
+    ends = np.array([profile.tx[:2], profile.rx[:2]])
+    half = max(0.62 * np.ptp(ends, axis=0).max(), 2.0 if profile.scene.interior else 20.0)
+    figure, (side, above) = new_figure(1, 2, (12.0, 4.2))
+    side.get_gridspec().set_width_ratios([2, 1])
+    plot_profile(side, profile)
+    plot_link_plan(above, profile, kind_plan(profile.scene, ends.mean(axis=0) + np.array([[-half], [half]])))
+    return figure

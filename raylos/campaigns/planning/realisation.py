@@ -15,9 +15,10 @@ from raylos.campaigns.planning.variation import derived_seed
 from raylos.errors import InputError
 from raylos.placement.area import above_ground, cell_centres, cell_counts, usable
 from raylos.placement.lattice import Lattice, fair_lattice
+from raylos.scene import mesh_of
 from raylos.statistics.curve import warn_if_indoor
 from raylos.statistics.elevation import Sky
-from raylos.study.plan import warn_of_gaps
+from raylos.study.plan import warn_of_bulge, warn_of_gaps
 
 # These fix the parts, and so the drops and the shadowing: a change gives other rows for the same specification.
 BAND = 1 << 19  # receivers that are placed at once
@@ -62,9 +63,11 @@ class Realisation:
         self.bands, self.places = max(1, -(-places // BAND)), places
         links = _ROWS_PER_PART if spec["output"]["links"] else _COUNTED_PER_PART
         counts = len(campaign.edges) * len(campaign.heights)
-        self._group = max(
-            1, min(links // max(1, min(places, BAND) * (self.sky.count if self.sky else 1)), _COUNTS_PER_PART // counts)
-        )
+        each = min(places, BAND) * (self.sky.count if self.sky else 1)
+        if "all" in (spec["transmitters"].get("sites"), spec["transmitters"]["count"]):  # most are out of range
+            reach = spec["receivers"]["range"] if spec["output"]["links"] else campaign.edges[-1]
+            each = int(each * min(np.pi * (reach or np.inf) ** 2 / np.ptp(self._area, axis=0).prod(), 1))
+        self._group = max(1, min(links // max(1, each), _COUNTS_PER_PART // counts))
         self._groups = -(-len(self.tx) // self._group)
         self.link_parts = self.parts = self.bands * self._groups
         if spec["output"]["rasters"]:
@@ -123,7 +126,7 @@ class Realisation:
     @cached_property
     def layout(self) -> list[float]:
         """Numbers that any two processes agree on, to within rounding, if they built the same realisation."""
-        vertices = self.tracer.scene.vertices
+        vertices = mesh_of(self.tracer.scene).vertices
         return [self.parts, self.places, len(vertices), *(float(np.abs(each).sum()) for each in (vertices, self.tx))]
 
     def warn_of_gaps(self, points: FloatArray) -> None:
@@ -131,6 +134,7 @@ class Realisation:
             self.sky.warn_of_unknown(points, self.campaign.edges)
         else:
             warn_of_gaps(self.tracer.scene, self.tx, points, self.campaign.edges[-1])
+            warn_of_bulge(self.tracer, self.campaign.spec["receivers"]["range"] or self.campaign.edges[-1])
 
     def describe(self) -> dict[str, Any]:
         crs = self.tracer.scene.crs

@@ -40,7 +40,7 @@ def open_tracer(
                 raise InputError(f"{spec.path(file)} has changed since the run began, or differs on this worker")
         scene = first_edition.as_it_was(scene) if spec.edition == 1 else scene
         facts = {key: origin[key] for key in ("triangles", "triangles_sha256", "notes")}
-        return Tracer(scene, backend, threads), {"scene": written, **facts}
+        return Tracer(scene, backend, threads, k_factor=spec.document.get("k_factor")), {"scene": written, **facts}
 
     return TRACERS.get((spec.reading, json.dumps(located, sort_keys=True), backend), build)
 
@@ -53,7 +53,9 @@ def place_transmitters(spec: Spec, tracer: Tracer, number: int) -> FloatArray:
         return tracer.scene.from_lonlat(*np.transpose(table["lonlat"]))
     seed = derived_seed(spec["seed"], number, "transmitters")
     choose = first_edition.sites if spec.edition == 1 else placement.sites
-    return choose_sites(tracer, table["count"], table["kind"], seed, spec.area("transmitters"), choose)[0]
+    return choose_sites(
+        tracer, table.get("sites") or table["count"], table["kind"], seed, spec.area("transmitters"), choose
+    )[0]
 
 
 def receivers_region(spec: Spec, scene: Scene) -> Region:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from raylos._checks import as_finite, as_points, as_rectangle, hertz, number, one_of, whole
+from raylos._checks import as_finite, as_k_factor, as_points, as_rectangle, hertz, number, one_of, whole
 from raylos.campaigns.planning.variation import ScenePlan
 from raylos.errors import InputError
 from raylos.models import pathloss
@@ -82,10 +82,15 @@ _TOP: dict[str, tuple[Any, Any]] = {
     "realisations": (1, _count),
     "frequencies": ([], _frequencies),
     "clearance": (1.0, lambda value, name: number(value, name, least=0, most=1e6)),
+    "k_factor": (LATER, lambda value, _: as_k_factor(value)),
 }
 _TABLES: dict[str, dict[str, tuple[Any, Any]]] = {
     "transmitters": {
-        "count": (None, _count),
+        "count": (None, lambda value, name: "all" if value == "all" else _count(value, name)),
+        "sites": (
+            LATER,
+            lambda value, name: one_of(value, name, ("all",)) if isinstance(value, str) else _count(value, name),
+        ),
         "kind": (None, _choice(*KINDS)),
         "area": (None, _area),
         "positions": (None, _points),
@@ -111,6 +116,7 @@ _TABLES: dict[str, dict[str, tuple[Any, Any]]] = {
     },
     "output": {
         "links": (True, _flag),
+        "blocker": (LATER, _flag),
         "path_loss": (None, _choice(*pathloss.NAMES)),
         "shadowing": (True, _flag),
         "rasters": (False, _switch_or(_length)),
@@ -219,7 +225,7 @@ def _check_together(spec: Spec) -> None:
     tx, rx, curves, output = (spec[name] for name in _TABLES)
     given = [key for key, value in tx.items() if value is not None]
     by_distance = [*given, *(key for key in ("distance", "range", "bin_width") if curves[key] or rx.get(key))]
-    by_distance += [key for key in ("path_loss", "rasters") if output[key]]
+    by_distance += [key for key in ("path_loss", "rasters", "blocker") if output.get(key)]
     by_elevation = sorted({"altitude", "elevations", "azimuths"} & curves.keys())
     faults = {
         f"{' and '.join(by_distance)} cannot go with by = 'elevation'": spec.by_elevation and by_distance,
@@ -227,6 +233,8 @@ def _check_together(spec: Spec) -> None:
         and not spec.by_elevation,
         f"that is {spec.realisations:,} realisations; the limit is {_MOST_REALISATIONS:,}": spec.realisations
         > _MOST_REALISATIONS,
+        "in [transmitters], give count or sites, not both": tx["count"] and tx.get("sites"),
+        "in [output], blocker needs links": output.get("blocker") and not output["links"],
         "clearance needs frequencies": spec["clearance"] != 1 and not spec["frequencies"],
         f"in [transmitters], {' and '.join(given)} do not go together": len(given) > 1
         and {"positions", "lonlat"} & set(given),

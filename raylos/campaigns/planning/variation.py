@@ -38,7 +38,7 @@ class ScenePlan:
         self.sweeps: dict[str, list[Any]] = {}
         self.ranges: dict[str, tuple[Any, Any]] = {}
         for key, value in sorted(table.items()):
-            name = one_of(key, "key", [origin, *parameters])
+            name = one_of(key, "key", [origin, *parameters, "without"])
             if not isinstance(value, dict):
                 self.fixed[name] = value
                 continue
@@ -75,7 +75,8 @@ class ScenePlan:
         """All that ``open_scene`` needs."""
         options = self.fixed | dict(varied)
         if name := options.pop("generator", None):
-            return {"generator": name} | generator_arguments(name, options, seed)
+            dropped = {"without": options.pop("without")} if "without" in options else {}
+            return {"generator": name} | generator_arguments(name, options, seed) | dropped
         return options
 
     def extremes(self) -> Iterator[dict[str, Any]]:

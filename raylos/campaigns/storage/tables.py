@@ -12,6 +12,8 @@ from raylos.campaigns.planning.campaign import Campaign
 from raylos.campaigns.planning.realisation import BAND, Realisation, Receivers
 from raylos.errors import collected_warnings, warn
 from raylos.models.pathloss import path_loss
+from raylos.objects import KINDS
+from raylos.statistics.maps import kind_codes
 from raylos.tracing.counting import AllPairs, add_counts, los_by_rules
 
 _TRANSMITTER = [("realisation", pa.int32()), ("tx", pa.int32()), *((f"tx_{axis}", pa.float64()) for axis in "xyz")]
@@ -25,11 +27,19 @@ def loss_columns(campaign: Campaign) -> dict[str, str]:
     return {"path_loss" + name.removeprefix("los"): name for name in campaign.rules if wanted and name != "los"}
 
 
+def blocker_columns(campaign: Campaign) -> dict[str, str]:
+    """Each column of blockers' kinds, and the LOS column whose rule it follows."""
+    return {
+        "blocker" + name.removeprefix("los"): name for name in campaign.rules if campaign.spec["output"].get("blocker")
+    }
+
+
 def link_schema(campaign: Campaign) -> Any:
     columns = [*_TRANSMITTER, ("rx", pa.int64()), *((name, pa.float64()) for name in _LENGTHS)]
     if campaign.spec.by_elevation:
         columns = [columns[0], *columns[len(_TRANSMITTER) : -2], ("elevation", pa.float64()), ("azimuth", pa.float64())]
     columns += [(name, pa.bool_()) for name in campaign.rules]
+    columns += [(name, pa.string()) for name in blocker_columns(campaign)]
     return _schema(columns + [(name, pa.float32()) for name in loss_columns(campaign)])
 
 
@@ -47,7 +57,10 @@ def write_table(sink: Any, schema: Any, batches: Iterable[dict[str, Any]]) -> in
     """Write each batch of columns as a row group. Return the rows."""
     noise = ("distance_", "path_loss")  # compressing these takes a third of the time, and saves an eighth of the space
     compression = {name: "none" if name.startswith(noise) else "zstd" for name in schema.names}
-    encodings = {"use_dictionary": ["rx_x"], "column_encoding": {"rx": "DELTA_BINARY_PACKED"}}
+    encodings = {
+        "use_dictionary": ["rx_x", *(name for name in schema.names if name.startswith("blocker"))],
+        "column_encoding": {"rx": "DELTA_BINARY_PACKED"},
+    }
     rows = 0
     with pq.ParquetWriter(sink, schema, compression=compression, write_page_checksum=True, **encodings) as writer:
         for columns in batches:
@@ -105,6 +118,9 @@ def link_batches(
                 zip(campaign.rules, los, strict=True)
             )
             sheets |= {f"distance_{kind}": values for kind, values in lengths.items()}
+            for name, rule in blocker_columns(campaign).items():
+                hit = world.tracer.blocker(group[:, None], receivers.points[chosen], **campaign.rules[rule])
+                sheets[name] = kind_codes(world.tracer.scene)[hit.object]
             columns = _transmitter_columns(world, first + number, [los[0].shape[1]] * len(group))
             parts.append(
                 columns | {name: np.broadcast_to(values, los[0].shape).ravel() for name, values in sheets.items()}
@@ -115,7 +131,7 @@ def link_batches(
             )
             for name, state in loss_columns(campaign).items():
                 columns[name] = _losses(world, state, columns, world.seed(name, band, first))
-            yield columns
+            yield columns | {name: pa.array(["", *KINDS]).take(columns[name]) for name in blocker_columns(campaign)}
     counts += (_count_columns(world, sites, *each) for each in zip(heights, found, strict=True))
 
 

@@ -27,6 +27,10 @@ Frequency = Annotated[
     str | None, typer.Option(metavar="F", help="Add the Fresnel check at this frequency, such as 28GHz.")
 ]
 Clearance = Annotated[float, typer.Option(help="Share of the first Fresnel zone's radius that must be free.")]
+KFactor = Annotated[
+    str | None,
+    typer.Option(metavar="K", help="Curve the earth, with K times its radius, such as 4/3; by default flat."),
+]
 Backend = Annotated[str, typer.Option(metavar="NAME", help="auto, embree, numba, cuda or cuda:N.")]
 Threads = Annotated[int | None, typer.Option(help="CPU threads; by default one for each core.")]
 Transmitters = Annotated[
@@ -58,6 +62,21 @@ def parse_frequency(text: str | None) -> float | None:
     from raylos import _checks
 
     return None if text is None else _checks.hertz(text)
+
+
+def parse_k_factor(text: str | None) -> float | None:
+    from raylos import _checks
+
+    return None if text is None else _checks.as_k_factor(text)
+
+
+def parse_sites(text: str | None) -> int | str | None:
+    if text is None or text.strip().lower() == "all":
+        return text and "all"
+    try:
+        return int(text)
+    except ValueError:
+        raise InputError(f"--sites takes a whole number or all; got {text!r}") from None
 
 
 def parse_numbers(text: str, option: str, form: str | None = None) -> list[float]:

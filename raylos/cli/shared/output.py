@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -51,12 +52,14 @@ def progress(description: str, total: float, *, announce: bool = True) -> Iterat
             task = bar.add_task(escape(printable(description)), total=total)
             yield lambda amount: bar.advance(task, amount)
         return
-    done = 0.0
+    done, start = 0.0, 0.0
 
     def advance(amount: float) -> None:
-        nonlocal done
+        nonlocal done, start
+        start = start or time.monotonic()  # the first gain, which leaves out loading
         if 10 * (done + amount) // total > 10 * done // total and done + amount < total * (1 - 1e-9):
-            note(f"  {(done + amount) / total:.0%}")
+            left = (time.monotonic() - start) * (total / (done + amount) - 1)
+            note(f"  {(done + amount) / total:.0%}" + f", about {left:,.0f} s left" * (left >= 1))
         done += amount
 
     if announce:

@@ -54,6 +54,14 @@ class SceneOptions:
     layer: Annotated[str | None, typer.Option(metavar="NAME", help="The layer of a GeoPackage or zip.")] = None
     band: Annotated[str | None, typer.Option(metavar="NAME|N", help="The raster's band of heights.")] = None
     terrain_unit: Annotated[str | None, typer.Option(metavar="NAME", help="The unit of the terrain's heights.")] = None
+    trees: Annotated[bool | None, typer.Option("--trees", help="Read OpenStreetMap's trees too.")] = None
+    cell: Annotated[
+        float | None, typer.Option(metavar="M", help="The cells' side for LiDAR; by default, by its density.")
+    ] = None
+    without: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KIND", help="Leave out a kind of object, such as vegetation. Repeatable."),
+    ] = None
 
     def reading(self) -> dict[str, Any]:
         """Those that were given, as ``load`` takes them."""

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 
+from raylos.crs import WGS84
 from raylos.errors import InputError
 from raylos.readers.buildings.fields import NAMES, Columns, meaning_key
 from raylos.readers.buildings.footprints import limit_footprints, vector_layers
 from raylos.readers.buildings.geojson import polygon_shapes
-from raylos.readers.coordinates import WGS84
 from raylos.readers.markup import local_name, xml_tree
 from raylos.readers.options import Options
 

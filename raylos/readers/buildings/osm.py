@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 import shapely
 
+from raylos.crs import WGS84
 from raylos.errors import InputError
 from raylos.readers.buildings.fields import Columns
 from raylos.readers.buildings.footprints import limit_footprints, vector_layers
 from raylos.readers.buildings.geojson import polygon_shapes
-from raylos.readers.coordinates import WGS84, early_crop
+from raylos.readers.buildings.trees import tree_layers
+from raylos.readers.coordinates import early_crop
 from raylos.readers.files import gis_module
 from raylos.readers.markup import parse_xml, xml_parser
 from raylos.readers.options import EmptyError, Options
 
 _KEYS = ("building", "building:part")
-_OPTIONS = ("crop", "height", "height_unit", "default_height", "terrain")
+_OPTIONS = ("crop", "height", "height_unit", "default_height", "terrain", "trees")
 
 Tags = dict[str, str]
 Line = list[tuple[float, float] | None]  # None for a node that the extract lacks
@@ -30,6 +32,7 @@ class _Extract:
     ways: list[tuple[Tags, Line]] = field(default_factory=list)
     relations: list[tuple[Tags, list[int]]] = field(default_factory=list)
     members: dict[int, Line] = field(default_factory=dict)
+    trees: list[tuple[Tags, Line]] = field(default_factory=list)
 
 
 @dataclass
@@ -39,6 +42,7 @@ class _Elements:
     nodes: dict[int, tuple[float, float]] = field(default_factory=dict)
     ways: dict[int, tuple[Tags, list[Any]]] = field(default_factory=dict)
     relations: dict[int, tuple[Tags, list[int]]] = field(default_factory=dict)
+    node_tags: dict[int, Tags] = field(default_factory=dict)  # kept only if trees are wanted
 
     def extract(self) -> _Extract:
         def line(way: int) -> Line:
@@ -50,7 +54,17 @@ class _Elements:
             if _is_building(tags) and tags.get("type") != "building"
         ]
         ways = [(tags | {"id": f"way/{way}"}, line(way)) for way, (tags, _) in self.ways.items() if _is_building(tags)]
-        return _Extract(ways, relations, {way: line(way) for _, members in relations for way in members})
+        trees: list[tuple[Tags, Line]] = [
+            (tags | {"id": f"node/{node}"}, [self.nodes[node]])
+            for node, tags in self.node_tags.items()
+            if tags.get("natural") == "tree"
+        ]
+        trees += [
+            (tags | {"id": f"way/{way}"}, line(way))
+            for way, (tags, _) in self.ways.items()
+            if tags.get("natural") == "tree_row"
+        ]
+        return _Extract(ways, relations, {way: line(way) for _, members in relations for way in members}, trees)
 
 
 def _is_building(tags: Any) -> bool:
@@ -67,7 +81,7 @@ def _position(element: dict[str, Any]) -> tuple[float, float]:
 def read(path: Path, options: Options) -> list[Any]:
     options.allow("OpenStreetMap", *_OPTIONS)
     if path.suffix.lower() == ".pbf":
-        return _layers(_read_pbf(path, early_crop(WGS84, options)), options)
+        return _layers(_read_pbf(path, early_crop(WGS84, options), bool(options.trees)), options)
     return _layers(_read_xml(path, options).extract(), options)
 
 
@@ -82,6 +96,8 @@ def read_overpass(document: dict[str, Any], options: Options) -> list[Any]:
         kind, number, tags = element["type"], int(element["id"]), element.get("tags", {})
         if kind == "node" and "lon" in element:
             found.nodes[number] = _position(element)
+            if tags and options.trees:
+                found.node_tags[number] = tags
         elif kind == "way" and not found.ways.get(number, ({},))[0]:
             found.ways[number] = tags, points(element)
         elif kind == "relation" and (tags or number not in found.relations):
@@ -105,7 +121,8 @@ def _layers(extract: _Extract, options: Options) -> list[Any]:
     rows = [tags for (tags, _), kept in zip([*extract.ways, *extract.relations], whole, strict=True) if kept]
     for tags in (tags for tags in rows if tags.get("name")):
         tags["name"] = f"{tags['name']} ({tags['id']})"
-    return vector_layers(shapes[whole], Columns(rows), WGS84, options, heights_optional=True)
+    layers = vector_layers(shapes[whole], Columns(rows), WGS84, options, heights_optional=True)
+    return layers + (tree_layers(extract.trees, layers[0].place, options) if options.trees else [])
 
 
 def _polygon(line: Line) -> list[Any]:
@@ -144,6 +161,8 @@ def _read_xml(path: Path, options: Options) -> _Elements:
                 return
             if name == "node" and "lon" in attributes:
                 nodes[int(attributes["id"])] = _position(attributes)
+                if options.trees:
+                    found.node_tags[int(attributes["id"])] = tags
             elif name == "way" and not ways.get(int(attributes["id"]), ({},))[0]:
                 ways[int(attributes["id"])] = tags, points
             elif name == "relation":
@@ -162,7 +181,7 @@ def _read_xml(path: Path, options: Options) -> _Elements:
     return found
 
 
-def _read_pbf(path: Path, crop: Any) -> _Extract:
+def _read_pbf(path: Path, crop: Any, trees: bool) -> _Extract:
     osmium, file, extract = gis_module("osmium"), str(path.resolve()), _Extract()
 
     def line(way: Any) -> Line:
@@ -191,4 +210,11 @@ def _read_pbf(path: Path, crop: Any) -> _Extract:
             limit_footprints(len(extract.ways))
     if members := {way for _, listed in extract.relations for way in listed}:
         extract.members = {way.id: line(way) for way in ways(osmium.filter.IdFilter(members))}
+    if trees:
+        for node in osmium.FileProcessor(file, osmium.osm.NODE).with_filter(
+            osmium.filter.TagFilter(("natural", "tree"))
+        ):
+            extract.trees.append(({**dict(node.tags), "id": f"node/{node.id}"}, [(node.lon, node.lat)]))
+        for way in ways(osmium.filter.TagFilter(("natural", "tree_row"))):
+            extract.trees.append(({**dict(way.tags), "id": f"way/{way.id}"}, line(way)))
     return extract

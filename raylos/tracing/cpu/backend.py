@@ -8,19 +8,20 @@ import numba
 import numpy as np
 
 from raylos._checks import BoolArray, FloatArray, IntArray, as_xyz
+from raylos._jit import Kernel
 from raylos.scene import Scene
 from raylos.tracing.broadcasting import sheets
 from raylos.tracing.cpu.blockers import trace_blockers, trace_tightest
 from raylos.tracing.cpu.depths import trace_depths, trace_zone_depths
-from raylos.tracing.cpu.job import LIST_SHARE, COUNTS, DETOURS, HALF_PAIRS, MARKS, PAIRS
+from raylos.tracing.cpu.job import COUNTS, DETOURS, HALF_PAIRS, LIST_SHARE, MARKS, PAIRS
 from raylos.tracing.cpu.links import trace_links
-from raylos.tracing.cpu.machine.jit import Kernel
 from raylos.tracing.cpu.machine.threads import BAD_POINT, LISTED, TRACED, new_control, run, usable_cores
 from raylos.tracing.cpu.scattered import room_for_hints
 from raylos.tracing.cpu.tiles.index import MOST_POINTS, NO_INDEX, STREAMED, Index, build_index
 from raylos.tracing.cpu.tiles.streaming import LONGEST_SPAN
 from raylos.tracing.cpu.tiles.tally import NO_BINS, Bins, make_bins
 from raylos.tracing.embree.packets import NO_ENGINE, Engine
+from raylos.tracing.hits import least_detour_points
 from raylos.tracing.protocol import BadPointError, Watch
 from raylos.tracing.tree.construction import build_tree
 
@@ -45,7 +46,7 @@ class CpuBackend:
     device = contextlib.nullcontext()
 
     def __init__(self, scene: Scene, threads: int | None) -> None:
-        self.threads = threads or usable_cores()
+        self._scene, self.threads = scene, threads or usable_cores()
         self.tree, self._numbering = build_tree(scene, self.threads)
         self.traced = 0  # links that no tile settled
 
@@ -99,7 +100,9 @@ class CpuBackend:
         order, bins = np.argsort(tx[:, 1]), make_bins(np.array([0, reach]), True)
         starts, ends = _every_pair(tx[order], tx[order] if rx is None else rx)
         index, question = self._index_for_range(ends[0], reach), HALF_PAIRS if rx is None else PAIRS
-        listed = room = min(len(starts) * ends.shape[1], 1 << 25) + self.threads * LIST_SHARE  # untouched pages are free
+        listed = room = (
+            min(len(starts) * ends.shape[1], 1 << 25) + self.threads * LIST_SHARE
+        )  # untouched pages are free
         while True:
             numbers = np.empty(room := max(room, listed + self.threads * LIST_SHARE), np.int64)
             listed = self._trace(question, starts, ends, index, [detour] * (detour > 0), bins=bins, numbers=numbers)[
@@ -121,17 +124,23 @@ class CpuBackend:
             run(trace_zone_depths, sheet[-1].shape, self.threads, self.tree, *sheet, detour, work=32 * depths.size)
         return depths
 
-    def blockers(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...]) -> tuple[Any, FloatArray]:
+    def blockers(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...]) -> tuple[Any, FloatArray, bool]:
         faces, points = np.empty(shape, np.int32), np.empty((*shape, 3))
         for starts, ends, *outs, index in self._indexed(_TILES, tx, rx, faces, points, swap=False):
             self._run(trace_blockers, ends, index, self.tree, self._numbering, starts, ends, index, *outs)
-        return faces, points
+        alone = (sheet for sheet in sheets(tx, rx, faces) if not _is_fan(*sheet[:2]))
+        return self._objects(faces), points, all(self._engine(*sheet[:2]) is NO_ENGINE for sheet in alone)
 
-    def tightest(self, tx: FloatArray, rx: FloatArray, limit: float) -> Any:
-        faces = np.empty(len(tx), np.int32)
+    def tightest(self, tx: FloatArray, rx: FloatArray, limit: float) -> tuple[Any, FloatArray]:
+        faces, points = np.empty(len(tx), np.int32), np.full((len(tx), 3), np.nan)
         for sheet in sheets(tx, rx, faces, may_swap=False):
             run(trace_tightest, sheet[-1].shape, self.threads, self.tree, self._numbering, *sheet, limit)
-        return faces
+        found = faces >= 0
+        points[found] = least_detour_points(self._scene.vertices[self._scene.faces[faces[found]]], tx[found], rx[found])
+        return self._objects(faces), points
+
+    def _objects(self, faces: Any) -> Any:
+        return np.where(faces < 0, faces, self._scene.objects.of_face[faces]) if len(self._scene.faces) else faces
 
     def _one_link(self, start: FloatArray, end: FloatArray, detour: float, los: BoolArray) -> BoolArray:
         control, zones = new_control(1), np.array([detour], np.float32) if detour else None
@@ -147,13 +156,12 @@ class CpuBackend:
         return NO_ENGINE
 
     def _index(self, sizes: tuple[int, int], starts: FloatArray, ends: FloatArray) -> Index:
-        """Of the receivers, if each row has one start and all have the same ends."""
-        (rows, columns, _), (fewest, fewest_links) = ends.shape, _FEWEST_FOR_TILES
-        if not fewest <= columns <= MOST_POINTS or rows * columns < fewest_links:
+        """Of the receivers, if the sheet is a fan."""
+        if not _is_fan(starts, ends):
             return NO_INDEX
-        if starts.strides[1] or (rows > 1 and ends.strides[0]):
-            return NO_INDEX
-        return STREAMED if sizes is _BLOCKS and rows <= _MOST_STREAMED else build_index(ends[0], *sizes, self.threads)
+        return (
+            STREAMED if sizes is _BLOCKS and len(ends) <= _MOST_STREAMED else build_index(ends[0], *sizes, self.threads)
+        )
 
     def _index_for_range(self, points: FloatArray, reach: float) -> Index:
         """Blocks no wider than the range, so that few links beyond it are looked at."""
@@ -206,6 +214,13 @@ class CpuBackend:
         control = self._run(trace_links, ends, index, *links, los, detours, bins, numbers, *last, watch=watch)
         self.traced += control[TRACED]
         return control
+
+
+def _is_fan(starts: FloatArray, ends: FloatArray) -> bool:
+    """Whether each row has one start and all have the same ends, and they are enough for tiles."""
+    (rows, columns, _), (fewest, fewest_links) = ends.shape, _FEWEST_FOR_TILES
+    shared = not starts.strides[1] and (rows == 1 or not ends.strides[0])
+    return shared and fewest <= columns <= MOST_POINTS and rows * columns >= fewest_links
 
 
 def _every_pair(tx: FloatArray, rx: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from raylos._checks import FloatArray, IntArray
+from raylos._jit import kernel, step, subroutine
 from raylos.tracing.cpu.job import is_finite
-from raylos.tracing.cpu.machine.jit import kernel, step, subroutine
 from raylos.tracing.cpu.machine.memory import CACHE_LINE, as_int32, float32, line_in, lowest_bit, moved, on_stack
 from raylos.tracing.cpu.machine.simd import WIDTH
 from raylos.tracing.cpu.machine.threads import claim, refuse, stopped

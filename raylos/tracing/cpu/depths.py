@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from raylos._checks import BoolArray, FloatArray, IntArray
-from raylos.tracing.cpu.machine.jit import kernel, step, subroutine
+from raylos._jit import kernel, step, subroutine
 from raylos.tracing.cpu.machine.memory import (
     CACHE_LINE,
     Pointer,

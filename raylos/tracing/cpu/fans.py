@@ -6,6 +6,7 @@ Each block of receivers is gathered once, and then meets every transmitter that 
 import numpy as np
 
 from raylos._checks import FloatArray
+from raylos._jit import section, step, subroutine
 from raylos.tracing.cpu.job import (
     COUNTS,
     HALF_PAIRS,
@@ -19,7 +20,6 @@ from raylos.tracing.cpu.job import (
     point_of,
     record,
 )
-from raylos.tracing.cpu.machine.jit import section, step, subroutine
 from raylos.tracing.cpu.machine.memory import (
     Pointer,
     address_of,

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from raylos._checks import BoolArray, FloatArray, IntArray
-from raylos.tracing.cpu.machine.jit import step, subroutine
+from raylos._jit import step, subroutine
 from raylos.tracing.cpu.machine.memory import Pointer, atomic_add, float32, on_stack
 from raylos.tracing.cpu.machine.threads import LISTED, TRACED, refuse, stopped
 from raylos.tracing.cpu.rules.fresnel import least_detour

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from raylos._checks import BoolArray, FloatArray, IntArray
+from raylos._jit import kernel
 from raylos.tracing.cpu.fans import trace_fans
 from raylos.tracing.cpu.job import QUEUE_INTS, Job, Zones, hand_on, trace_queue
-from raylos.tracing.cpu.machine.jit import kernel
 from raylos.tracing.cpu.machine.memory import CACHE_LINE, address_of, line_in, moved, on_stack
 from raylos.tracing.cpu.machine.threads import claim, stopped
 from raylos.tracing.cpu.scattered import STREAM, stream_floats

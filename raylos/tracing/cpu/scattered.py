@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from raylos.tracing.cpu.machine.jit import step, subroutine
+from raylos._jit import step, subroutine
 from raylos.tracing.cpu.machine.memory import Pointer, as_int32, float32, on_stack
 from raylos.tracing.cpu.machine.simd import WIDTH, Lanes, greater, sqrt, store, where
 from raylos.tracing.cpu.rules.boxes import Slab, push_children, slab_test

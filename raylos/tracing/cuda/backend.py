@@ -137,10 +137,10 @@ class CudaBackend:
     def pairs(self, tx: FloatArray, rx: FloatArray | None, reach: float, detour: float) -> tuple[IntArray, IntArray]:
         return self.cpu.pairs(tx, rx, reach, detour)
 
-    def blockers(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...]) -> tuple[Any, FloatArray]:
-        return self.cpu.blockers(tx, rx, shape)
+    def blockers(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...]) -> tuple[Any, FloatArray, bool]:
+        return *self.cpu.blockers(tx, rx, shape)[:2], False
 
-    def tightest(self, tx: FloatArray, rx: FloatArray, limit: float) -> Any:
+    def tightest(self, tx: FloatArray, rx: FloatArray, limit: float) -> tuple[Any, FloatArray]:
         return self.cpu.tightest(tx, rx, limit)
 
     def count(

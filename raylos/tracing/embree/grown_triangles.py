@@ -3,7 +3,7 @@
 import numpy as np
 
 from raylos._checks import IntArray
-from raylos.tracing.cpu.machine.jit import kernel, step
+from raylos._jit import kernel, step
 from raylos.tracing.cpu.machine.simd import WIDTH
 from raylos.tracing.cpu.machine.threads import claim
 from raylos.tracing.cpu.rules.vectors import Vector, along, cross, dot, minus, triangle_vector

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raylos._checks import FloatArray
-from raylos.tracing.cpu.machine.jit import step, subroutine
+from raylos._jit import step, subroutine
 from raylos.tracing.cpu.machine.memory import Pointer, as_int32, call_query, float32, on_stack
 from raylos.tracing.cpu.machine.simd import WIDTH, bits, splat, sqrt, store, where
 from raylos.tracing.cpu.rules.plain import crossed_triangles, make_segment

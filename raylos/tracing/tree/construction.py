@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from raylos._checks import FloatArray, IntArray
+from raylos._jit import kernel, step, subroutine
 from raylos.scene import Scene
-from raylos.tracing.cpu.machine.jit import kernel, step, subroutine
 from raylos.tracing.cpu.machine.memory import (
     Pointer,
     address_of,

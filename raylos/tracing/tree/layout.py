@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from raylos.tracing.cpu.machine.jit import step
+from raylos._jit import step
 from raylos.tracing.cpu.machine.simd import WIDTH
 
 Float32Array = NDArray[np.float32]

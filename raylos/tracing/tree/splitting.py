@@ -6,7 +6,7 @@ A box is eight floats, the low corner and then the high one negated, so that the
 import numpy as np
 from numpy.typing import NDArray
 
-from raylos.tracing.cpu.machine.jit import step, subroutine
+from raylos._jit import step, subroutine
 from raylos.tracing.cpu.machine.memory import Pointer, on_stack
 from raylos.tracing.cpu.machine.simd import WIDTH, Lanes, lane, lesser, load, splat, store
 from raylos.tracing.tree.layout import HIGH, LOW, Float32Array

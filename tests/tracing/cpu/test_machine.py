@@ -10,7 +10,7 @@ from numba.core.caching import IndexDataCacheFile
 
 import raylos
 
-SOURCE = "from raylos.tracing.cpu.machine.jit import kernel\n@kernel()\ndef double(x):\n    return 2 * x\n"
+SOURCE = "from raylos._jit import kernel\n@kernel()\ndef double(x):\n    return 2 * x\n"
 
 
 def fresh_kernel(file):

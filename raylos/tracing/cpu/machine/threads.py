@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from raylos._checks import IntArray
-from raylos.tracing.cpu.machine.jit import Kernel, step
+from raylos._jit import Kernel, step
 from raylos.tracing.cpu.machine.memory import atomic_add, atomic_load
 from raylos.tracing.protocol import BadPointError
 

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from raylos.tracing.cpu.machine.jit import step
+from raylos._jit import step
 from raylos.tracing.cpu.machine.memory import Pointer, count_bits, float32
 from raylos.tracing.cpu.machine.simd import WIDTH, Lanes, bits, compress, fma, greater, lesser, load, reorder, store
 from raylos.tracing.cpu.rules.vectors import Vector

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from raylos.tracing.cpu.machine.jit import step, subroutine
+from raylos._jit import step, subroutine
 from raylos.tracing.cpu.machine.memory import as_int32, float32, lowest_bit, on_stack
 from raylos.tracing.cpu.machine.simd import (
     ALL_LANES,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raylos.tracing.cpu.machine.jit import step, subroutine
+from raylos._jit import step, subroutine
 from raylos.tracing.cpu.machine.memory import as_int32, float32, lowest_bit, on_stack
 from raylos.tracing.cpu.machine.simd import WIDTH, Lanes, bits, greater, lesser, load
 from raylos.tracing.cpu.rules.boxes import line_slabs, push_children, slab_test

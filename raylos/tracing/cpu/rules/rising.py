@@ -6,7 +6,7 @@ lowest clear height, even under a bridge, where a search by halves could miss th
 
 import numpy as np
 
-from raylos.tracing.cpu.machine.jit import step, subroutine
+from raylos._jit import step, subroutine
 from raylos.tracing.cpu.machine.memory import float32
 from raylos.tracing.cpu.machine.simd import WIDTH, lane
 from raylos.tracing.cpu.rules.fresnel import leaf_detours, tightest_triangle

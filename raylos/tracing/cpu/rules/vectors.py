@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from raylos.tracing.cpu.machine.jit import step
+from raylos._jit import step
 from raylos.tracing.cpu.machine.simd import WIDTH, Lanes, fma, load
 from raylos.tracing.tree.layout import CORNER_A, CORNER_B, CORNER_C, LEAF_ROWS, NORMAL, Tree
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from raylos._checks import MAX_COORDINATE, FloatArray, IntArray
-from raylos.tracing.cpu.machine.jit import kernel, step
+from raylos._jit import kernel, step
 from raylos.tracing.cpu.machine.memory import Pointer, address_of, float32, lowest_bit, on_stack
 from raylos.tracing.cpu.machine.simd import WIDTH, bits, load
 from raylos.tracing.cpu.machine.threads import claim, refuse, run

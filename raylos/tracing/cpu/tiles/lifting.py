@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from raylos.tracing.cpu.machine.jit import step, subroutine
+from raylos._jit import step, subroutine
 from raylos.tracing.cpu.machine.memory import Pointer, as_int32, float32, lowest_bit, on_stack
 from raylos.tracing.cpu.machine.simd import WIDTH, Lanes, bits, fma, greater, least, lesser, load, splat, store, where
 from raylos.tracing.cpu.rules.vectors import points_at

@@ -7,7 +7,7 @@ answer depends on which links happened to share a tile.
 
 from typing import Any
 
-from raylos.tracing.cpu.machine.jit import step
+from raylos._jit import step
 from raylos.tracing.cpu.machine.memory import Pointer, float32
 from raylos.tracing.cpu.machine.simd import WIDTH, Lanes, bits, fma, greater, lesser, store, where
 from raylos.tracing.cpu.rules.vectors import Vector, along, cross, dot, fused_dot, leaf_triangles, minus, point_at

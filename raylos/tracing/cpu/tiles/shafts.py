@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from raylos.tracing.cpu.machine.jit import step, subroutine
+from raylos._jit import step, subroutine
 from raylos.tracing.cpu.machine.memory import Pointer, float32
 from raylos.tracing.cpu.machine.simd import WIDTH, Lanes, fma, greater, lesser, load
 from raylos.tracing.cpu.rules.boxes import push_children

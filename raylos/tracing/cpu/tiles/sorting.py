@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from raylos._checks import FloatArray
-from raylos.tracing.cpu.machine.jit import step, subroutine
+from raylos._jit import step, subroutine
 from raylos.tracing.cpu.machine.memory import (
     CACHE_LINE,
     Pointer,

@@ -6,7 +6,7 @@ A block is traced when one of its tiles is full, or when the span ends.
 import numpy as np
 
 from raylos._checks import FloatArray
-from raylos.tracing.cpu.machine.jit import step, subroutine
+from raylos._jit import step, subroutine
 from raylos.tracing.cpu.machine.memory import Pointer, as_int32, lowest_bit, moved
 from raylos.tracing.cpu.machine.simd import WIDTH
 from raylos.tracing.cpu.rules.plain import to_float32

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from raylos._checks import BoolArray, FloatArray, IntArray
-from raylos.tracing.cpu.machine.jit import kernel, step, subroutine
+from raylos._jit import kernel, step, subroutine
 from raylos.tracing.cpu.machine.memory import Pointer, address_of, as_int32, count_bits, float32
 from raylos.tracing.cpu.machine.simd import WIDTH, bits, fma, greater, lesser, splat, sqrt, store
 from raylos.tracing.cpu.rules.vectors import Vector, absolute, along, minus, points_at

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from raylos._checks import FloatArray
-from raylos.tracing.cpu.machine.jit import step, subroutine
+from raylos._jit import step, subroutine
 from raylos.tracing.cpu.machine.memory import Pointer, as_int32, count_bits, float32, lowest_bit, moved, on_stack
 from raylos.tracing.cpu.machine.simd import (
     WIDTH,

@@ -1,4 +1,4 @@
-"""How the CPU kernels are compiled and cached."""
+"""How the CPU's kernels are compiled and cached."""
 
 import contextlib
 import functools
@@ -16,8 +16,8 @@ from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_ROOT = Path(__file__).parents[4]
-_IMPORT = re.compile(r"^from (raylos\.(?:tracing|_checks)[\w.]*) import (.*)", re.MULTILINE)
+_ROOT = Path(__file__).parents[1]
+_IMPORT = re.compile(r"^from (raylos\.(?:tracing|_checks|_jit)[\w.]*) import (.*)", re.MULTILINE)
 
 
 @functools.cache

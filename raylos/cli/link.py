@@ -1,0 +1,120 @@
+"""``raylos link``: one link's verdict, blocker, clearance and profile."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from raylos._files import record, will_write
+from raylos.cli.shared import options as opt
+from raylos.cli.shared.output import print_facts, print_json
+from raylos.cli.shared.scenes import SceneOptions, parse_points, with_scene_options
+from raylos.errors import InputError
+
+if TYPE_CHECKING:
+    from raylos.scene import Scene
+    from raylos.statistics.profile import LinkProfile
+
+InMetres = Annotated[str | None, typer.Option(metavar="X,Y,Z", help="In the scene's metres.")]
+OnEarth = Annotated[str | None, typer.Option(metavar="LON,LAT,HEIGHT", help="In degrees, and metres above the ground.")]
+
+
+@with_scene_options
+def link(
+    name: opt.SceneName,
+    *,
+    source: SceneOptions,
+    tx: InMetres = None,
+    rx: InMetres = None,
+    tx_lonlat: OnEarth = None,
+    rx_lonlat: OnEarth = None,
+    frequency: opt.Frequency = None,
+    clearance: opt.Clearance = 1.0,
+    k_factor: opt.KFactor = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the profile and a plan: .png, .pdf or .svg.")
+    ] = None,
+    backend: opt.Backend = "auto",
+    threads: opt.Threads = None,
+    seed: opt.Seed = 0,
+    as_json: opt.Json = False,
+) -> None:
+    """Say whether one link has LOS, what blocks it, and how high each end must be.
+
+    Example: raylos link madrid --tx 135,20,25 --rx 340,300,30 --frequency 5.8GHz --clearance 0.6 --out link.png
+    """
+    from raylos._checks import one_of
+    from raylos.statistics.curve import warn_if_indoor
+    from raylos.statistics.profile import link_profile
+    from raylos.study.origin import describe, title
+    from raylos.study.plan import given_points, warn_of_bulge
+    from raylos.tracing.tracer import Tracer
+    from raylos.writers.maps import PICTURES, draw_link
+
+    hertz, given = opt.parse_frequency(frequency), {}
+    for end, metres, lonlat in (("tx", tx, tx_lonlat), ("rx", rx, rx_lonlat)):
+        if (metres is None) == (lonlat is None):
+            raise InputError(f"give either --{end} X,Y,Z or --{end}-lonlat LON,LAT,HEIGHT")
+        texts = {f"--{end}": metres, f"--{end}-lonlat": lonlat}
+        given[end] = [None if text is None else parse_points([text], option) for option, text in texts.items()]
+    if out:
+        one_of(out.suffix, "suffix for a profile", PICTURES)
+        will_write(out)
+    scene, origin = source.open(name, seed)
+    a, b = (given_points(scene, points[0], points[1], end) for end, points in given.items())
+    tracer = Tracer(scene, backend, threads, k_factor=opt.parse_k_factor(k_factor))
+    warn_if_indoor(tracer, a)
+    warn_if_indoor(tracer, b, "receiver")
+    found = link_profile(tracer, a, b, hertz, clearance=clearance)
+    warn_of_bulge(tracer, found.distance[-1])
+    if out:
+        from raylos.plots.figure import save
+
+        save(draw_link(found), out, dpi=200)
+    if not as_json:
+        return print_facts(
+            {"scene": title(origin) + describe(scene), **_facts(found), **({"wrote": out} if out else {})}
+        )
+    inputs = {"scene": origin, "tx": found.tx, "rx": found.rx, "frequency": hertz, "clearance": clearance}
+    inputs |= {"k_factor": tracer.k_factor, "backend": tracer.backend}
+    print_json(record("link", inputs=inputs, **_numbers(found), file=out))
+
+
+def _numbers(found: "LinkProfile") -> dict[str, Any]:
+    hit, scene = found.blocker, found.scene
+    blocker = None if found.los else {"object": hit.object, "name": hit.name, "kind": hit.kind, "point": hit.point}
+    if blocker and scene.crs is not None:
+        blocker["lonlat"] = scene.to_lonlat(hit.point)
+    lengths = {"distance_2d": found.distance[-1], "distance_3d": math.dist(found.tx, found.rx)}
+    names = ("tightest", "margin", "clearance", "tx_rise", "rx_rise")
+    return {"los": found.los, **lengths, "blocker": blocker, **{name: getattr(found, name) for name in names}}
+
+
+def _place(scene: "Scene", point: Any) -> str:
+    words = ", ".join(f"{value:.2f}" for value in point)
+    return words if scene.crs is None else words + " (lon {:.6f}, lat {:.6f})".format(*scene.to_lonlat(point))
+
+
+def _facts(found: "LinkProfile") -> dict[str, str]:
+    scene, hit, hertz = found.scene, found.blocker, found.frequency
+    rule = f"{found.required:g} of the first Fresnel zone at {hertz / 1e9:g} GHz" if hertz else "plain"
+    facts = {"link": f"{math.dist(found.tx, found.rx):,.1f} m long; the rule is {rule}"}
+    facts["verdict"] = (
+        "LOS"
+        if found.los
+        else "NLOS: " + ("the line is clear, but the zone is not" if found.margin > 0 else "the line is blocked")
+    )
+    if not found.los:
+        facts["blocker"] = f"{' '.join(hit.name.split()) or 'unnamed'} ({hit.kind})"
+        facts["place"] = f"{_place(scene, hit.point)}, {math.dist(hit.point[:2], found.tx[:2]):,.1f} m from TX"
+    share = f", or {found.clearance:.2f} of the zone's radius" * bool(hertz)
+    tightest = f"{found.margin:.2f} m{share}, at {found.tightest_at[0]:,.1f} m from TX"
+    facts["clearance"] = tightest if math.isfinite(found.margin) else "nothing is near"
+    for name, end, rise in (("TX", found.tx, found.tx_rise), ("RX", found.rx, found.rx_rise)):
+        height = float(end[2] - scene.ground_height(*end[:2]))
+        need = (
+            "no height will do" if math.isinf(rise) else f"it needs {height + rise:,.2f} m, which is {rise:,.2f} m more"
+        )
+        facts[f"{name} height"] = f"{height:,.2f} m above the ground" + ("" if found.los else f"; raised alone, {need}")
+    return facts
