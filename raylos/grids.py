@@ -34,8 +34,19 @@ class Grid:
         found = self.values[np.clip(v, 0, rows - 1).astype(np.intp), np.clip(u, 0, columns - 1).astype(np.intp)]
         return np.where((u >= 0) & (u <= columns) & (v >= 0) & (v <= rows), found, beyond)
 
+    def sampled(self, cells: int) -> "Grid":
+        """A view of no more than about this many of its cells, evenly spread."""
+        every = int(np.ceil(np.sqrt(self.values.size / cells)))
+        return Grid(self.values[::every, ::every], self.corner + self.step * (1 - every) / 2, self.step * every)
+
     def holding(self, values: Any) -> "Grid":
         return Grid(values, self.corner, self.step)
+
+
+def bands(shape: tuple[int, ...], cells: int = 1 << 19) -> list[slice]:
+    """Runs of rows, small enough that work on one makes no large arrays."""
+    rows = max(1, cells // max(shape[1], 1))
+    return [slice(first, first + rows) for first in range(0, shape[0], rows)]
 
 
 def spans(first: Any, end: Any) -> tuple[Any, Any]:

@@ -51,6 +51,17 @@ class Layer:
             return 2 * self.heights.size
         return (6 if self.bottoms is None else 12) * int(np.count_nonzero(self.stands))
 
+    def compact(self) -> "Layer":
+        """As the kernels take it: float32, with all walls ending at ``rim``. It may reuse this layer's arrays."""
+        heights, bottoms = (
+            None if a is None else np.require(a, np.float32, "CW") for a in (self.heights, self.bottoms)
+        )
+        rim = np.float32(self.rim)
+        if self.stands is not None:
+            for values in (heights, bottoms)[: 1 + (bottoms is not None)]:
+                np.copyto(values, rim, where=~self.stands)  # type: ignore[arg-type]
+        return replace(self, heights=heights, bottoms=bottoms, rim=float(rim))
+
     def coarser(self, times: int) -> "Layer":
         """Roughly the same, for display, with one cell of every ``times`` each way."""
         every, rim = (slice(times // 2, None, times),) * 2, int(self.stands is None)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from raylos._checks import BoolArray, FloatArray, as_finite, number
 from raylos.errors import InputError
-from raylos.scene import Scene, has_data
+from raylos.scene import Scene, has_data, lattice_of
 
 MAX_POINTS = 200_000_000
 
@@ -58,6 +58,19 @@ def cell_centres(corners: FloatArray, spacing: float, layers: int = 1) -> tuple[
     counts = cell_counts(corners, spacing)
     limit_points(counts.prod() * layers, "Use a wider spacing or a smaller area")
     return cell_coordinates(corners, spacing, np.arange(counts[0]), np.arange(counts[1]))
+
+
+def map_centres(scene: Scene, corners: FloatArray, spacing: float) -> tuple[FloatArray, FloatArray]:
+    """As ``cell_centres``; but at the spacing of a raster that the scene was made from, the centres of its cells."""
+    lattice, spacing = lattice_of(scene), number(spacing, "spacing", least=1e-9)
+    if lattice is not None and np.allclose(lattice[1], spacing, rtol=1e-6, atol=0):
+        first, end = np.ceil((corners - lattice[0]) / spacing - 0.5)
+        if (end > first).all():
+            if (end - first).prod() > 1.01 * np.ptp(scene.area, axis=0).prod() / spacing**2:
+                limit_points((end - first).prod(), "Use a wider spacing or a smaller area")
+            x, y = (lattice[0, k] + (np.arange(first[k], end[k]) + 0.5) * spacing for k in (0, 1))
+            return x, y
+    return cell_centres(corners, spacing)
 
 
 def as_heights(heights: ArrayLike) -> FloatArray:

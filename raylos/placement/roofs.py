@@ -58,7 +58,9 @@ def _mesh_corners(scene: Scene, gridded: bool) -> tuple[FloatArray, IntArray]:
 
 def _raster_corners(scene: Scene) -> list[tuple[FloatArray, IntArray]]:
     return remembered(
-        scene, "raster corners", lambda s: [_outer_corners(each) for each in layers_of(s) if each.stands is not None]
+        scene,
+        "raster corners",
+        lambda s: [_outer_corners(each) for each in layers_of(s) if each.stands is not None and each.bottoms is None],
     )
 
 

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from raylos._checks import FloatArray
+from raylos.errors import InputError
 from raylos.generators.solids import Part, flat_ground, join, named
 from raylos.ground import Ground, find_ground
+from raylos.objects import Objects
 from raylos.readers.buildings.extrusion import raise_footprints
 from raylos.readers.buildings.footprints import Footprints
 from raylos.readers.buildings.models.city_model import CityModel, build_city
@@ -17,9 +19,11 @@ from raylos.readers.coordinates import Frame, choose_frame, moved_box, union
 from raylos.readers.files import limit_triangles
 from raylos.readers.meshes.mesh_layer import MeshLayer
 from raylos.readers.options import Options
-from raylos.readers.surfaces.columns import build_surface
+from raylos.readers.surfaces.columns import Surface, build_surface
+from raylos.readers.surfaces.lidar import Cloud
+from raylos.readers.surfaces.point_grids import grid_clouds
 from raylos.readers.surfaces.raster_layer import RasterLayer
-from raylos.readers.surfaces.terrain import read_terrain
+from raylos.readers.surfaces.terrain import read_terrain, settled
 from raylos.scene import Scene, annotated
 
 
@@ -35,22 +39,24 @@ def assemble(layers: list[Any], options: Options) -> Scene:
     parts = [layer.placed(frame) for layer in meshes]
     if len(meshes) == len(layers):
         return _scene(
-            parts, options, None, False, crs=frame.target, interior=options.interior, ground=options.ground, area=crop
+            parts, options, None, crs=frame.target, interior=options.interior, ground=options.ground, area=crop
         )
 
     city = build_city(models, frame, options) if models else None
     outlines = raise_footprints(footprints, frame, city, options) if footprints else None
     boxes = [each.bounds for each in (city, outlines) if each] + [_plan(part) for part in parts]
-    data = None
-    if rasters:
-        surface, ground, data, area = build_surface(rasters, frame, options)
-        land = [surface]
+    surface, clouds = None, [layer for layer in layers if isinstance(layer, Cloud)]
+    if rasters and clouds:
+        raise InputError("LiDAR and a surface model cannot make one scene; load each, and add them with +")
+    if rasters or clouds:
+        surface = build_surface(rasters, frame, options) if rasters else grid_clouds(clouds, frame, options)
+        land, ground, area = surface.pieces, surface.ground, surface.grid.bounds
     else:
         area = union(np.array(boxes)) if crop is None else crop
         extent = union(np.array([*boxes, area]))
         if options.terrain is not None:
-            ground, mesh = read_terrain(extent, frame, options)
-            land = [named(mesh, "ground", "ground")]
+            ground, terrain = read_terrain(extent, frame, options)
+            land = [terrain]
         elif city:
             ground, land = own_ground(city, extent, options)
         elif parts:
@@ -60,20 +66,22 @@ def assemble(layers: list[Any], options: Options) -> Scene:
             ground, land = Ground.level(0.0), [named(flat_ground(*extent), "ground", "ground")]
     parts += ([city.part] if city else []) + ([outlines.on(ground)] if outlines else [])
     parts += [layer.on(ground, frame) for layer in layers if isinstance(layer, TreeLayer)]
-    return _scene(
-        parts + land, options, data, bool(rasters), crs=frame.target, interior=False, ground=ground, area=area
-    )
+    return _scene(parts + land, options, surface, crs=frame.target, interior=False, ground=ground, area=area)
 
 
 def _plan(part: Part) -> FloatArray:
     return np.array([part.vertices[:, :2].min(axis=0), part.vertices[:, :2].max(axis=0)])
 
 
-def _scene(parts: list[Part], options: Options, data: Any, complete: bool, **details: Any) -> Scene:
+def _scene(pieces: list[Any], options: Options, surface: Surface | None, **details: Any) -> Scene:
+    parts, layers = settled(pieces)
     limit_triangles(sum(len(part.faces) for part in parts))
-    vertices, faces, objects = join(parts)
+    vertices, faces, objects = join(parts) if parts else ([], [], Objects([], [], "other"))
     scene = Scene(vertices, faces, notes=[*options.report.notes, *options.report.skips()], **details)
-    return annotated(scene, objects, data, complete=complete)
+    if surface is None:
+        return annotated(scene, objects, complete=False, layers=layers)
+    lattice = np.array([surface.grid.corner, surface.grid.step])
+    return annotated(scene, objects, surface.data, complete=True, layers=layers, lattice=lattice)
 
 
 def _common_frame(layers: list[Any], options: Options) -> Frame:

@@ -231,7 +231,5 @@ def choose_frame(crs: Any, bounds: FloatArray, options: Options) -> Frame:
     if not width < _WIDEST:
         raise InputError(f"it spans over {_WIDEST / 1000:,.0f} km. If a feature is astray, give crop= (--crop)")
     if width > _FLAT_EARTH:
-        options.note(
-            f"it spans {width / 1000:.0f} km, and the earth is taken as flat: that misleads on links over 5 km"
-        )
+        options.note(f"it spans {width / 1000:.0f} km, where the earth's curve matters; see k_factor= (--k-factor)")
     return frame

@@ -25,6 +25,7 @@ READERS = {
     "buildings.osm": ".osm .pbf",
     "buildings.models.citygml": ".gml .citygml",
     "surfaces.raster_layer": ".tif .tiff .asc .hgt .vrt",
+    "surfaces.lidar": ".las .laz",
     "archives": ".zip .kmz .gz .bz2 .xz",
 }
 _BY_SUFFIX = {suffix: module for module, suffixes in READERS.items() for suffix in suffixes.split()}

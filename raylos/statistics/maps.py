@@ -1,23 +1,26 @@
 """One value for each cell of a grid of receivers."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from functools import reduce
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from raylos._checks import BoolArray, FloatArray, Frequency, as_points, number, one_of
 from raylos.errors import InputError
-from raylos.placement.area import above_ground, cell_centres, scene_of, usable
+from raylos.grids import bands
+from raylos.objects import KINDS
+from raylos.placement.area import above_ground, map_centres, scene_of, usable
 from raylos.placement.region import Region, region_of
 from raylos.scene import Scene, has_data
 from raylos.statistics.curve import warn_if_indoor
+from raylos.tracing.counting import raster_viewshed
+from raylos.tracing.tracer import Tracer, zone_detour
 
-if TYPE_CHECKING:
-    from raylos.tracing.tracer import Tracer
-
-QUANTITIES = ("los", "clearance", "shadow-depth", "sites")
-_CELLS_AT_ONCE = 1 << 22
+QUANTITIES = ("los", "clearance", "shadow-depth", "sites", "blocker")
+_CELLS_AT_ONCE, _LINKS_AT_ONCE = 1 << 22, 1 << 26
+_MOST_IN_FLOAT64 = 1 << 25
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,7 +51,7 @@ class LosMap:
 
 
 def los_map(
-    tracer: "Tracer",
+    tracer: Tracer,
     tx: ArrayLike,
     quantity: str = "los",
     *,
@@ -62,8 +65,10 @@ def los_map(
 
     Args:
         quantity: ``"los"``, 1 where any transmitter is in sight; ``"sites"``, how many are;
-            ``"clearance"``, the best Fresnel clearance, up to 2; or ``"shadow-depth"``, the
-            fewest metres that a receiver must rise.
+            ``"clearance"``, the best Fresnel clearance, up to 2; ``"shadow-depth"``, the
+            fewest metres that a receiver must rise; or ``"blocker"``, the kind of object that hides the nearest
+            transmitter: 0 with LOS, then 1 to 6 for ground, building, vegetation, vehicle, person and other.
+        spacing: the side of a cell. At a raster's own spacing, the cells are the raster's.
         area: ``(x0, y0, x1, y1)``, a polygon, or a file of polygons; by default the scene's rectangle.
         frequency, clearance: as for ``Tracer.los``.
     """
@@ -74,30 +79,63 @@ def los_map(
         raise InputError("a map needs a transmitter")
     if quantity == "clearance" and frequency is None:
         raise InputError("a map of clearance needs a frequency")
-    if quantity == "shadow-depth" and frequency is not None:
-        raise InputError("shadow depth follows the plain rule, so it takes no frequency")
     region = Region(scene.area) if area is None else region_of(scene, area)
-    x, y = cell_centres(region.corners, spacing)
+    x, y = map_centres(scene, region.corners, spacing)
     warn_if_indoor(tracer, sites)
-
-    def measure(site: FloatArray, points: FloatArray) -> FloatArray:
-        if quantity == "clearance":
-            return tracer.clearance(site, points, frequency=frequency or 0.0)
-        if quantity == "shadow-depth":
-            return tracer.shadow_depth(site, points)
-        return tracer.los(site, points, frequency=frequency, clearance=clearance).astype(float)
-
-    combine = {"sites": np.add, "shadow-depth": np.minimum}.get(quantity, np.maximum)
-    values, rows = np.full((len(y), len(x)), np.nan), max(1, _CELLS_AT_ONCE // len(x))
-    indoor = np.zeros(values.shape, dtype=bool)
-    for first in range(0, len(y), rows):
-        points = above_ground(scene, x, y[first : first + rows, None], height)
-        known = region.holds(points[..., 0], points[..., 1]) & has_data(scene, points[..., 0], points[..., 1])
-        outdoor = known & usable(tracer, points)
-        indoor[first : first + rows] = known & ~outdoor
-        points = points[outdoor]
-        found = measure(sites[0], points)
-        for site in sites[1:]:
-            combine(found, measure(site, points), out=found)
-        values[first : first + rows][outdoor] = found
+    rule: dict[str, Any] = {"frequency": frequency, "clearance": clearance}
+    plain = quantity in ("los", "sites") and not zone_detour(**rule)
+    viewshed = raster_viewshed(tracer, x, y, height, sites[:, 2].min()) if plain and not scene.interior else None
+    outdoor = np.empty(shape := (len(y), len(x)), dtype=bool)
+    for band in bands(shape):
+        outdoor[band] = region.holds(x, y[band, None]) & has_data(scene, x, y[band, None])
+    indoor = outdoor & (False if viewshed is None else viewshed.indoor)
+    outdoor ^= indoor
+    seen = None if viewshed is None else _sites_in_sight(viewshed, sites, outdoor, quantity == "los")
+    values = np.full(shape, np.nan, np.float32 if outdoor.size > _MOST_IN_FLOAT64 else float)
+    for band in bands(shape, _CELLS_AT_ONCE):
+        if seen is not None:
+            np.copyto(values[band], seen[band], where=outdoor[band])
+            continue
+        points = above_ground(scene, x, y[band, None], height)
+        indoor[band] = outdoor[band] & ~usable(tracer, points)
+        outdoor[band] ^= indoor[band]
+        values[band][outdoor[band]] = _measure(tracer, sites, points[outdoor[band]], quantity, rule)
     return LosMap(quantity, values, x, y, float(spacing), height, indoor, sites, scene, region.shape)
+
+
+def kind_codes(scene: Scene) -> Any:
+    """For each object, its kind's place in ``KINDS`` from 1; and last, for no object, 0."""
+    return np.append((scene.objects.kind[:, None] == np.array(KINDS)).argmax(axis=1) + 1, 0).astype(np.uint8)
+
+
+def _sites_in_sight(viewshed: Any, sites: FloatArray, outdoor: BoolArray, any_will_do: bool) -> Any:
+    seen, los = np.zeros(outdoor.shape, np.min_scalar_type(len(sites))), np.empty_like(outdoor)
+    for site in sites:
+        np.greater(outdoor, seen if any_will_do else False, out=los)
+        viewshed.keep_seen(site, los)
+        seen += los
+    return seen
+
+
+def _measure(tracer: Tracer, sites: FloatArray, points: FloatArray, quantity: str, rule: dict[str, Any]) -> Any:
+    if quantity == "clearance":
+        return reduce(np.maximum, (tracer.clearance(site, points, frequency=rule["frequency"]) for site in sites))
+    if quantity == "shadow-depth":
+        return reduce(np.minimum, (tracer.shadow_depth(site, points, **rule) for site in sites))
+    group = max(1, _LINKS_AT_ONCE // max(len(points), 1))
+    groups = (tracer.los(sites[first : first + group, None], points, **rule) for first in range(0, len(sites), group))
+    if quantity == "sites":
+        return sum(los.sum(axis=0, dtype=np.int32) for los in groups)
+    seen = reduce(np.logical_or, (los.any(axis=0) for los in groups))
+    if quantity == "los":
+        return seen
+    from scipy.spatial import KDTree
+
+    codes, hidden = np.zeros(len(points)), np.flatnonzero(~seen)
+    nearest = KDTree(sites[:, :2]).query(points[hidden, :2])[1] if len(sites) > 1 else np.zeros(len(hidden), int)
+    order, of_object = np.argsort(nearest, kind="stable"), kind_codes(tracer.scene)
+    for site, links in zip(
+        sites, np.split(hidden[order], np.searchsorted(nearest[order], range(1, len(sites)))), strict=True
+    ):
+        codes[links] = of_object[tracer.blocker(site, points[links], **rule).object]
+    return codes

@@ -27,14 +27,8 @@ def scene_hash(scene: Scene) -> str:
     digest = hashlib.sha256(mesh_of(scene).vertices.data)
     digest.update(mesh_of(scene).faces.data)
     for layer in layers_of(scene):  # a checksum of its cells, since there may be a billion
-        digest.update(
-            repr(
-                (
-                    layer.bounds.tolist(),
-                    functools.reduce(lambda c, row: zlib.crc32(row, c), map(np.ascontiguousarray, layer.heights), 0),
-                )
-            ).encode()
-        )
+        checksum = functools.reduce(lambda c, row: zlib.crc32(row, c), map(np.ascontiguousarray, layer.heights), 0)
+        digest.update(repr((layer.bounds.tolist(), checksum)).encode())
     return digest.hexdigest()
 
 
@@ -42,7 +36,7 @@ def scene_record(scene: Scene) -> dict[str, Any]:
     return {"triangles": len(mesh_of(scene).faces), "triangles_sha256": scene_hash(scene), "notes": list(scene.notes)}
 
 
-def open_scene(description: Mapping[str, Any], seed: int) -> tuple[Scene, dict[str, Any]]:
+def open_scene(description: Mapping[str, Any], seed: int, hashed: bool = True) -> tuple[Scene, dict[str, Any]]:
     """``description`` names a ``generator`` or a ``file``; its other keys go to that generator or to ``load``."""
     options = dict(description)
     origin: dict[str, Any]
@@ -61,10 +55,10 @@ def open_scene(description: Mapping[str, Any], seed: int) -> tuple[Scene, dict[s
         scene, origin = load(source, **options), {}
         if "" in files:
             origin["file"] = str(source) if is_path(source) else list(map(str, source))
-        origin |= {f"{key}sha256": source_hash(paths) for key, paths in files.items()}
+        origin |= {f"{key}sha256": source_hash(paths) for key, paths in files.items() if hashed}
     if dropped:
         scene, options = leave_out(scene, dropped), options | {"without": dropped}
-    return scene, origin | {"options": options} | scene_record(scene)
+    return scene, origin | {"options": options} | (scene_record(scene) if hashed else {})
 
 
 def leave_out(scene: Scene, kinds: list[str]) -> Scene:
@@ -74,7 +68,7 @@ def leave_out(scene: Scene, kinds: list[str]) -> Scene:
 
 
 def named_scene(
-    name: Any, reading: Mapping[str, Any], settings: Mapping[str, Any], seed: int
+    name: Any, reading: Mapping[str, Any], settings: Mapping[str, Any], seed: int, hashed: bool = True
 ) -> tuple[Scene, dict[str, Any]]:
     """A generator's scene with its ``settings``, or whatever ``load`` takes with the options in ``reading``."""
     if isinstance(name, list) and len(name) == 1:
@@ -88,7 +82,7 @@ def named_scene(
     if isinstance(name, str) and not Path(name).suffix and not Path(name).exists() and not set(":*?[") & set(name):
         *others, last = GENERATORS
         raise InputError(f"{name}: no such file, and the generated scenes are {', '.join(others)} and {last}")
-    return open_scene({"file": name, **reading}, seed)
+    return open_scene({"file": name, **reading}, seed, hashed)
 
 
 def title(origin: Mapping[str, Any]) -> str:

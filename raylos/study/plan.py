@@ -15,7 +15,7 @@ from raylos.errors import InputError, warn
 from raylos.placement.area import above_ground, as_heights, cell_centres
 from raylos.placement.region import Region, has_gaps, is_covered, region_of
 from raylos.placement.transmitters import NoSiteError
-from raylos.scene import Scene
+from raylos.scene import Scene, lattice_of, layers_of
 from raylos.statistics.curve import bin_edges
 from raylos.statistics.elevation import ELEVATIONS, as_elevations, roof_level
 from raylos.tracing.counting import AllPairs
@@ -23,7 +23,7 @@ from raylos.tracing.tracer import Tracer
 
 LAYOUTS = ("grid", "drop", "facades")
 
-_RECEIVERS = 500_000
+_RECEIVERS, _MAP_CELLS = 500_000, 1_000_000
 _CITY_RANGE, _INTERIOR_RANGE = 500.0, 30.0
 _BINS = 100
 _LARGEST_BULGE = 1.0
@@ -103,6 +103,14 @@ def default_distance(scene: Scene) -> str:
 def default_spacing(scene: Scene, area: FloatArray, levels: int) -> float:
     surface = float(np.ptp(area, axis=0).prod())
     return round_up(max(math.sqrt(surface * levels / _RECEIVERS), 0.05 if scene.interior else 0.1))
+
+
+def map_spacing(scene: Scene, corners: FloatArray) -> float:
+    """A large raster's own, or else one that gives about a million cells."""
+    lattice = lattice_of(scene)
+    if lattice is not None and layers_of(scene) and math.isclose(*lattice[1], rel_tol=1e-6):
+        return float(lattice[1, 0])
+    return round_up(math.sqrt(np.ptp(corners, axis=0).prod() / _MAP_CELLS))
 
 
 def default_bins(reach: float, spacing: float | None, width: float | None) -> FloatArray:

@@ -1,11 +1,13 @@
 """The tracer's door for statistics and datasets: counts by distance, parallel links, and several rules at once."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from raylos._checks import BoolArray, FloatArray, IntArray, as_finite, as_points, require_xyz
+from raylos.scene import ground_of
 from raylos.tracing.broadcasting import link_shape
 from raylos.tracing.protocol import BadPointError, Watch
 from raylos.tracing.tracer import Tracer
@@ -93,3 +95,9 @@ def add_counts(counts: IntArray, edges: FloatArray, level: IntArray, lengths: Fl
     from raylos.tracing.cpu.tiles.tally import count_known, make_bins
 
     count_known(counts, make_bins(edges, False), level, lengths, np.array(los))
+
+
+def raster_viewshed(tracer: Tracer, x: FloatArray, y: FloatArray, height: float, lowest: float) -> Any:
+    """A ``Viewshed`` for sites no lower than ``lowest``, if the scene is all rasters; else None."""
+    make = getattr(getattr(tracer, "_backend", None), "viewshed", None)
+    return make and make(ground_of(tracer.scene), x, y, (np.full(len(x), height), np.zeros(len(y))), lowest)

@@ -72,4 +72,4 @@ class Backend(Protocol):
         """The first object that each link meets from ``tx``, or -1; where; and whether ``los`` is sure to agree."""
 
     def tightest(self, tx: FloatArray, rx: FloatArray, limit: float) -> tuple[Any, FloatArray]:
-        """For ``(N, 3)`` links that pass the plain rule: the object of least detour under ``limit``, or -1; and where."""
+        """For ``(N, 3)`` links that pass the plain rule: the object of least detour under ``limit``, or -1; where."""

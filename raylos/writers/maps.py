@@ -14,6 +14,7 @@ from raylos.statistics.maps import LosMap
 from raylos.statistics.profile import LinkProfile
 
 PICTURES = (".png", ".pdf", ".svg")
+_CELLS_AT_ONCE = 1 << 21
 
 
 def write_npz(found: LosMap, path: Path) -> None:
@@ -30,11 +31,16 @@ def write_geotiff(found: LosMap, path: Path) -> None:
     profile = {"driver": "GTiff", "width": len(found.x), "height": len(found.y), "count": 1, "dtype": "float32"}
     profile |= {"nodata": np.nan, "compress": "deflate", "crs": None if crs is None else crs.to_wkt()}
     profile["transform"] = rasterio.Affine(cell, 0, found.x[0] - cell / 2, 0, -cell, found.y[-1] + cell / 2)
-    with rasterio.MemoryFile() as memory, whole_file(path) as partial:
+    if found.values.size > 4 * _CELLS_AT_ONCE:
+        profile |= {"zlevel": 1, "blockysize": 32, "num_threads": "all_cpus"}
+    rows = 32 * max(1, _CELLS_AT_ONCE // (32 * len(found.x)))
+    with rasterio.Env(GDAL_CACHEMAX=64 << 20), rasterio.MemoryFile() as memory, whole_file(path) as partial:
         with memory.open(**profile) as dataset:
             dataset.update_tags(TIFFTAG_SOFTWARE=MAP_MARK)
             dataset.set_band_description(1, found.quantity)
-            dataset.write(found.values[::-1].astype(np.float32), 1)
+            for top in range(0, len(found.y), rows):
+                band = found.values[::-1][top : top + rows].astype(np.float32)
+                dataset.write(band[None], window=((top, top + len(band)), (0, len(found.x))))
         partial.write_bytes(memory.read())
 
 

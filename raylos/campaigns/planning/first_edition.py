@@ -7,18 +7,13 @@ import numpy as np
 from raylos._checks import FloatArray, as_rectangle
 from raylos.objects import Objects
 from raylos.placement.transmitters import FINDERS, drawn, roof_corners
-from raylos.scene import Scene, annotated, ground_of, layers_of
+from raylos.scene import Scene, annotated
 from raylos.tracing.tracer import Tracer
 
 
 def as_it_was(scene: Scene) -> Scene:
     """With data everywhere, and every triangle a roof."""
-    whole = scene
-    if layers_of(scene):
-        whole = Scene(
-            scene.vertices, scene.faces, crs=scene.crs, interior=False, ground=ground_of(scene), area=scene.area
-        )
-    return annotated(whole, Objects.one(len(scene.faces), "", "other"), complete=True)
+    return annotated(scene, Objects.one(len(scene.faces), "", "other"), complete=True)
 
 
 def sites(tracer: Tracer, count: int | None, *, kind: str, area: Any, seed: int) -> FloatArray:

@@ -14,6 +14,7 @@ from raylos.campaigns.planning.spec import Spec
 from raylos.campaigns.planning.variation import derived_seed
 from raylos.errors import InputError
 from raylos.placement.region import Region, region_of
+from raylos.readers.surfaces.window import AS_TRIANGLES, setting
 from raylos.scene import Scene
 from raylos.statistics.elevation import ELEVATIONS
 from raylos.study.origin import open_scene
@@ -34,7 +35,8 @@ def open_tracer(
     located = written | {key: spec.path(file) for key, file in files.items()}
 
     def build() -> tuple[Tracer, dict[str, Any]]:
-        scene, origin = open_scene(located, 0)
+        with setting(AS_TRIANGLES, spec.edition == 1):
+            scene, origin = open_scene(located, 0)
         for file, found in zip(files.values(), (origin.get("sha256"), origin.get("terrain_sha256")), strict=False):
             if found != inputs[file]:
                 raise InputError(f"{spec.path(file)} has changed since the run began, or differs on this worker")

@@ -72,11 +72,11 @@ class SceneOptions:
         """As ``raylos.run`` takes them."""
         return self.reading() | {"set": parse_settings(self.settings, "--set")}
 
-    def open(self, name: str | list[str], seed: int) -> tuple["Scene", dict[str, Any]]:
+    def open(self, name: str | list[str], seed: int, hashed: bool = True) -> tuple["Scene", dict[str, Any]]:
         """The scene, and a record from which it can be made again."""
         from raylos.study.origin import named_scene
 
-        return named_scene(name, self.reading(), parse_settings(self.settings, "--set"), seed)
+        return named_scene(name, self.reading(), parse_settings(self.settings, "--set"), seed, hashed)
 
 
 def with_scene_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -1,20 +1,25 @@
 """Reading tiles into one grid along the scene's axes, in metres, with NaN for no data."""
 
+import contextlib
 import re
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from raylos._checks import FloatArray
 from raylos.errors import InputError
-from raylos.grids import Grid
+from raylos.grids import Grid, bands
 from raylos.readers.coordinates import Frame, union
 from raylos.readers.files import gis_module
 from raylos.readers.options import Options, naming
 from raylos.readers.surfaces.raster_layer import RasterLayer
 from raylos.readers.surfaces.tiles import Tile, corners, opened, shifted
+from raylos.readers.surfaces.window import AS_TRIANGLES
 
-MAX_CELLS = 25_000_000
+MAX_CELLS = 2_000_000_000
+LARGE = 2_000_000  # cells; a larger grid is float32, and is never made of triangles
+_BYTES_A_CELL = 20  # at the peak of a map
 _PLAUSIBLE = (-900.0, 9000.0)  # metres; beyond these, a value is an undeclared mark for no data
 _MARK = re.compile(r"-(9+(\.9+)?|8{2,}|7{2,}|10{2,}|12[78]|255|3276[78])|9{3,}(\.9+)?|3276[78]|65535")
 _MARK_GAP = 20.0  # metres between such a mark and the nearest other value
@@ -44,7 +49,7 @@ def read_grid(
         raise InputError(f"it does not overlap the area wanted; it spans {span}")
     grids = [_read_lattice(tiles, box, frame.of(layer.place), options, smooth) for layer, box, tiles in lattices]
     grid = grids[0] if len(grids) == 1 else _overlaid(grids)
-    if np.isnan(grid.values).all():
+    if np.isnan(np.fmax.reduce(grid.values, axis=None)):
         raise InputError("every cell in the area is no-data")
     return grid
 
@@ -61,10 +66,30 @@ def _in_step(first: Tile, other: Tile) -> bool:
     )
 
 
-def _empty(count: Any) -> Any:
+def check_cells(count: Any, each: int = _BYTES_A_CELL) -> float:
+    """The number of cells in a grid with these sides, if there is room for them."""
     if (cells := np.prod(count, dtype=float)) > MAX_CELLS:
         raise InputError(f"that is {cells:,.0f} cells; the limit is {MAX_CELLS:,}. Give crop= (--crop)")
-    return np.full(tuple(count[::-1]), np.nan)
+    if cells > LARGE and cells * each > (free := _free_memory()):
+        raise InputError(
+            f"its {cells:,.0f} cells need about {cells * each / 1e9:.1f} GB, and {free / 1e9:.1f} GB are free. "
+            "Give crop= (--crop)"
+        )
+    return float(cells)
+
+
+def _free_memory() -> float:
+    import psutil
+
+    free = float(psutil.virtual_memory().available)
+    with contextlib.suppress(OSError, ValueError):  # a container's limit
+        free = min(free, float(Path("/sys/fs/cgroup/memory.max").read_text()) - psutil.Process().memory_info().rss)
+    return free
+
+
+def _empty(count: Any) -> Any:
+    large = check_cells(count) > LARGE and not AS_TRIANGLES.get()
+    return np.full(tuple(count[::-1]), np.nan, np.float32 if large else float)
 
 
 def _read_lattice(
@@ -78,15 +103,14 @@ def _read_lattice(
     first = np.clip(np.floor(pixels.min(axis=0) + 1e-6), least, most).astype(int)
     last = np.clip(np.ceil(pixels.max(axis=0) - 1e-6), least, most).astype(int)
     values = _empty(np.maximum(last - first, 1))
+    values = values[:: -1 if leader.transform[1, 1] < 0 else 1]  # so that the result, south first, is contiguous
     for (tile, unit), at, window in zip(tiles, origins, windows, strict=True):
         low, high = np.clip(window, first, last).astype(int)
         if (high > low).all():
             with naming(f"{tile.path.name}:" if len(tiles) > 1 else ""), opened(tile.path) as dataset:
-                raw = dataset.read(
-                    tile.band, window=rasterio.windows.Window(*(low - at).tolist(), *(high - low).tolist()), masked=True
-                )
+                raw = _stored(dataset, tile, rasterio.windows.Window(*(low - at).tolist(), *(high - low).tolist()))
             (x0, y0), (x1, y1) = low - first, high - first
-            _paste(raw, tile, unit, values[y0:y1, x0:x1], options)
+            _paste(*raw, tile, unit, values[y0:y1, x0:x1], options)
     placed = leader.transform @ shifted(*first)
     if frame.source != frame.target or placed[0, 1] or placed[1, 0]:
         values, placed = _warp(values, placed, frame, smooth)
@@ -97,36 +121,44 @@ def _read_lattice(
     )
 
 
-def _paste(raw: Any, tile: Tile, unit: float, target: Any, options: Options) -> None:
+def _stored(dataset: Any, tile: Tile, window: Any) -> tuple[Any, bool]:
+    """The numbers as floats that hold them exactly, with NaN for no data; and whether they were bytes."""
+    flags = {flag.name for flag in dataset.mask_flag_enums[tile.band - 1]}
+    stored, declared = dataset.read(tile.band, window=window), dataset.nodatavals[tile.band - 1]
+    was_bytes, stored = stored.dtype == np.uint8, stored.astype(np.result_type(stored.dtype, np.float32), copy=False)
+    if flags - {"all_valid", "nodata"}:
+        stored[dataset.read_masks(tile.band, window=window) == 0] = np.nan
+    with np.errstate(over="ignore"):
+        for mark in (*tile.nodata, *[declared] * ("nodata" in flags)):
+            low, high = np.sort(mark * (1 + np.array([-2e-7, 2e-7]))).astype(stored.dtype)
+            np.copyto(stored, np.nan, where=(stored >= low) & (stored <= high))
+    return stored, was_bytes
+
+
+def _paste(stored: Any, was_bytes: bool, tile: Tile, unit: float, target: Any, options: Options) -> None:
     """The one place where stored numbers become metres or no data."""
-    stored, known = raw.data, ~np.ma.getmaskarray(raw)
-    for mark in tile.nodata:
-        known &= ~np.isclose(stored, mark, rtol=1e-7, atol=0)
-    if stored.dtype.kind == "f":
-        known &= ~np.isnan(stored)
 
     def metres(value: Any) -> Any:
-        return (value * tile.scale + tile.offset) * unit
+        return value if (tile.scale, tile.offset, unit) == (1, 0, 1) else (value * tile.scale + tile.offset) * unit
 
-    for sign, extreme in ((1, np.min), (-1, np.max)):
+    for sign, extreme in ((1, np.fmin), (-1, np.fmax)):
         for _ in range(4):
-            if not known.any():
+            if np.isnan(mark := extreme.reduce(stored, axis=None)):
                 return
-            mark = extreme(stored, where=known, initial=stored[np.unravel_index(known.argmax(), known.shape)])
-            looks_like_one = _MARK.fullmatch(f"{mark:.6g}") or (mark == 255 and stored.dtype == np.uint8)
+            looks_like_one = _MARK.fullmatch(f"{mark:.6g}") or (mark == 255 and was_bytes)
             absurd = not _PLAUSIBLE[0] <= metres(float(mark)) <= _PLAUSIBLE[1]
             if not (absurd or looks_like_one):
                 break
-            others = known & (stored != mark)
-            if not absurd and not (
-                others.any() and sign * (metres(float(extreme(stored[others]))) - metres(float(mark))) > _MARK_GAP
-            ):
+            following = extreme.reduce(stored, axis=None, where=stored != mark, initial=np.nan)
+            if not absurd and not sign * (metres(float(following)) - metres(float(mark))) > _MARK_GAP:
                 break
             options.warn(f"the value {mark:.6g} was taken as no data, although the file does not declare it")
-            known = others
+            stored[stored == mark] = np.nan
         else:
             raise InputError(f"its heights reach {metres(float(mark)):.6g} m; give height_unit= (--height-unit)")
-    np.copyto(target, metres(stored.astype(target.dtype)), where=known)
+    for band in bands(stored.shape):
+        part = stored[band].astype(target.dtype, copy=False)
+        np.copyto(target[band], metres(part), where=~gaps if (gaps := np.isnan(part)).any() else True)
 
 
 def _overlaid(grids: list[Grid]) -> Grid:
@@ -154,7 +186,7 @@ def _warp(values: FloatArray, placed: Any, frame: Frame, smooth: bool) -> tuple[
     # A file with no CRS is only turned, and any one system on both sides does that.
     systems = [crs.to_wkt() if crs is not None else "EPSG:3857" for crs in (frame.source, frame.target)]
     warp.reproject(
-        values,
+        np.ascontiguousarray(values),
         moved,
         src_transform=rasterio.Affine(*placed[:2].ravel()),
         src_crs=systems[0],

@@ -2,28 +2,33 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from raylos._checks import FloatArray
+from raylos._checks import BoolArray, FloatArray
 from raylos.errors import InputError
-from raylos.generators.solids import Mesh, flat_ground, quad_faces
+from raylos.generators.solids import Part, flat_ground, named
 from raylos.grids import Grid
 from raylos.ground import Ground, fill_gaps
+from raylos.layers import Layer
 from raylos.readers.coordinates import Frame, moved_box
+from raylos.readers.files import limit_triangles
 from raylos.readers.formats import read_file
 from raylos.readers.inputs import expand
 from raylos.readers.options import Options, Report, naming
 from raylos.readers.surfaces.mosaic import read_grid
 from raylos.readers.surfaces.raster_layer import RasterLayer
+from raylos.readers.surfaces.window import AS_TRIANGLES
 from raylos.readers.units import assume_metres, stated_height_unit
 
+MOST_TRIANGLES = 1_000_000  # grids that would make more stay grids
 _KEPT_WHOLE = 1_000_000  # cells; a larger terrain model is cut to the scene and a margin
 _MARGIN = 500.0
 
 
-def read_terrain(area: FloatArray, frame: Frame, options: Options) -> tuple[Ground, Mesh]:
-    """The ground under buildings whose ``(2, 2)`` corners are ``area``, and its triangles."""
+def read_terrain(area: FloatArray, frame: Frame, options: Options) -> tuple[Ground, Any]:
+    """The ground under buildings whose ``(2, 2)`` corners are ``area``, and its layer or part."""
     given = stated_height_unit(options.height_unit, None, None)
 
     def unit(in_feet: bool) -> float:
@@ -70,22 +75,63 @@ def terrain_grid(area: FloatArray, frame: Frame, options: Options, unit: Callabl
         options.warn(
             f"terrain {files[0].name} covers only part of the scene; beyond it the ground keeps its edge's height"
         )
-    gaps = np.isnan(grid.values).sum()
+    gaps = np.count_nonzero(np.isnan(grid.values))
     options.note(
         f"terrain from {files[0].name}" + (f"; {gaps:,} cells with no data took the nearest height" if gaps else "")
     )
     return grid, stated
 
 
-def grid_ground(grid: Grid) -> tuple[Ground, Mesh]:
-    """The surface through the centres of a grid's cells, carried level out to the grid's edge."""
-    heights = np.pad(fill_gaps(grid.values), 1, mode="edge")
-    if np.ptp(heights) == 0:
-        vertices, faces = flat_ground(*grid.bounds)
-        return Ground.level(heights[0, 0]), (vertices + np.array([0, 0, heights[0, 0]]), faces)
-    x, y = Grid(heights, grid.corner - grid.step, grid.step).centres()
-    ground = Ground(heights, (x[0], y[0, 0]), (grid.step[0], grid.step[1]))
-    vertices = np.stack(np.broadcast_arrays(x.clip(*grid.bounds[:, 0]), y.clip(*grid.bounds[:, 1]), heights), axis=-1)
-    index = np.arange(heights.size).reshape(heights.shape)
-    quads = np.stack([index[:-1, :-1], index[:-1, 1:], index[1:, 1:], index[1:, :-1]], axis=-1)
-    return ground, (vertices.reshape(-1, 3), quad_faces(quads.reshape(-1, 4)))
+def grid_ground(grid: Grid, missing: BoolArray | None = None) -> tuple[Ground, Any]:
+    """The surface through the centres of a grid's cells, but for the ``missing``, carried level out to its edge."""
+    if grid.values.dtype == np.float32:
+        from raylos.readers.surfaces.cells import fill_in_place
+
+        heights = np.pad(grid.values, 1, mode="empty")
+        heights[[0, -1]] = heights[:, [0, -1]] = np.nan
+        np.copyto(heights[1:-1, 1:-1], np.nan, where=False if missing is None else missing)
+        fill_in_place(heights)
+        heights[[0, -1]], heights[:, [0, -1]] = (
+            heights[[1, -2]],
+            np.pad(heights[1:-1, [1, -2]], ((1, 1), (0, 0)), "edge"),
+        )
+    else:
+        heights = np.pad(
+            fill_gaps(grid.values if missing is None else np.where(missing, np.nan, grid.values)), 1, "edge"
+        )
+        if heights.size > MOST_TRIANGLES / 2 and not AS_TRIANGLES.get():
+            heights = heights.astype(np.float32)
+    if np.ptp(heights[:: 1 + len(heights) // 64]) == 0 and np.ptp(heights) == 0:
+        return level_ground(float(heights[0, 0]), grid.bounds)
+    land = Layer("ground", "ground", heights, grid.corner - grid.step, grid.step)
+    x, y = land.grid.centres()
+    return Ground(heights, (x[0], y[0, 0]), (grid.step[0], grid.step[1])), land
+
+
+def level_ground(z: float, area: FloatArray) -> tuple[Ground, Any]:
+    vertices, faces = flat_ground(*area)
+    return Ground.level(z), named((vertices + np.array([0, 0, z]), faces), "ground", "ground")
+
+
+def on_cells(ground: Ground, grid: Grid, band: slice) -> Any:
+    """The ground's height at the centres of some rows of a grid's cells."""
+    x, y = grid.centres()
+    if ground.heights.size == 1:
+        return ground.heights[0, 0].item()
+    if grid.values.dtype == np.float32 and np.allclose(ground.step, grid.step, rtol=1e-9, atol=0):
+        shift = (np.array([x[0], y[0, 0]]) - ground.origin) / grid.step
+        (i, j), (rows, columns) = np.round(shift).astype(int), grid.values.shape
+        part = ground.heights[max(j, 0) : j + rows, max(i, 0) : i + columns]
+        if np.abs(shift - (i, j)).max() < 1e-6 and part.shape == grid.values.shape:
+            return part[band]
+    return ground(x, y[band])
+
+
+def settled(surfaces: list[Any]) -> tuple[list[Part], list[Layer]]:
+    """Parts, and the layers that stay as they are. Triangles are traced faster, if they are few."""
+    layers = [each for each in surfaces if isinstance(each, Layer)]
+    count = sum(layer.most_triangles for layer in layers)
+    if count > MOST_TRIANGLES and not AS_TRIANGLES.get():
+        return [each for each in surfaces if not isinstance(each, Layer)], [layer.compact() for layer in layers]
+    limit_triangles(count)
+    return [named(each.triangles(), each.name, each.kind) if isinstance(each, Layer) else each for each in surfaces], []

@@ -71,7 +71,10 @@ def opened(path: Path) -> Iterator[Any]:
     if (notes := Path(f"{file}.aux.xml")).is_file() and notes.stat().st_size:
         check_xml(notes)  # GDAL would ignore a damaged one, and with it the scale
     try:
-        with rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="TRUE"), rasterio.open(file, driver=driver) as dataset:
+        with (
+            rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="TRUE", GDAL_CACHEMAX=64 << 20, GDAL_NUM_THREADS="ALL_CPUS"),
+            rasterio.open(file, driver=driver) as dataset,
+        ):
             yield dataset
     except rasterio.errors.RasterioIOError as error:
         kind = {"GTiff": "a GeoTIFF", "AAIGrid": "an ASCII grid", "SRTMHGT": "an SRTM tile named like N45E007.hgt"}

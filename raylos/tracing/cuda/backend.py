@@ -113,18 +113,18 @@ class CudaBackend:
         return array.get() if isinstance(array, self.cupy.ndarray) else array
 
     def los(self, tx: Any, rx: Any, shape: tuple[int, ...], detour: float) -> Any:
-        if self._stays(math.prod(shape), tx, rx):
+        if self.stays(math.prod(shape), tx, rx):
             return self.cpu.los(tx, rx, shape, detour)
         return self._answer("fresnel_los" if detour else "plain_los", tx, rx, shape, detour, np.bool_)
 
     def los_along(self, ways: FloatArray, rx: Any, detour: float) -> Any:
-        if self._stays(len(ways) * len(rx), rx):
+        if self.stays(len(ways) * len(rx), rx):
             return self.cpu.los_along(ways, rx, detour)
         name, shape = "fresnel_los" if detour else "plain_los", (len(ways), len(rx))
         return self._answer(name, ways[:, None], rx, shape, detour, np.bool_, parallel=True)
 
     def detours(self, tx: Any, rx: Any, shape: tuple[int, ...], limit: float) -> Any:
-        if self._stays(math.prod(shape), tx, rx):
+        if self.stays(math.prod(shape), tx, rx):
             return self.cpu.detours(tx, rx, shape, limit)
         return self._answer("least_detours", tx, rx, shape, limit, np.float64)
 
@@ -147,7 +147,7 @@ class CudaBackend:
         self, tx: FloatArray, rx: Any, edges: FloatArray, in_3d: bool, detours: Sequence[float], watch: Watch = None
     ) -> IntArray:
         """Each receiver is uploaded, sorted and boxed once, for all the transmitters."""
-        if self._stays(len(tx) * len(rx), rx):
+        if self.stays(len(tx) * len(rx), rx):
             return self.cpu.count(tx, rx, edges, in_3d, detours, watch)
         cupy, name, bins, levels = (
             self.cupy,
@@ -155,7 +155,7 @@ class CudaBackend:
             len(edges) - 1,
             2 + len(detours),
         )
-        with self._working() as bad_point:
+        with self.working() as bad_point:
             sites, counts = cupy.asarray(np.ascontiguousarray(tx)), cupy.zeros((len(tx), bins, levels), np.uint64)
             rule = cupy.asarray(squared_edges(edges)), np.int32(bins), np.int32(in_3d)
             zones = cupy.asarray(np.array([*detours, 0], np.float32)), np.int32(levels)
@@ -183,7 +183,7 @@ class CudaBackend:
         self.tree.launch("z_order", len(points), 1, points, np.int64(len(points)), keys)
         return pipeline.hold(points.take(keys.argsort(), axis=0))
 
-    def _stays(self, links: int, *ends: Any) -> bool:
+    def stays(self, links: int, *ends: Any) -> bool:
         """Whether the CPU takes a call."""
         if os.getpid() != self._process:
             warn(str(ForkedError()))
@@ -191,7 +191,7 @@ class CudaBackend:
         return links < self.fewest_links and not any(isinstance(end, self.cupy.ndarray) for end in ends)
 
     @contextlib.contextmanager
-    def _working(self) -> Iterator[Any]:
+    def working(self) -> Iterator[Any]:
         """Take the device, and yield the flag by which kernels report a bad point."""
         with self._lock, self._guarded():
             bad_point = self.cupy.zeros(1, np.int32)
@@ -202,7 +202,7 @@ class CudaBackend:
     def _answer(
         self, name: str, tx: Any, rx: Any, shape: tuple[int, ...], limit: float, dtype: Any, parallel: bool = False
     ) -> Any:
-        with self._working() as bad_point:
+        with self.working() as bad_point:
             call = _Call(name, np.float64(limit), parallel, bad_point)
             if isinstance(tx, self.cupy.ndarray) or isinstance(rx, self.cupy.ndarray):
                 answers = self.cupy.empty(shape, dtype)

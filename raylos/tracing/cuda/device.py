@@ -14,8 +14,17 @@ from raylos.tracing.protocol import AbsentError
 from raylos.tracing.tree.construction import build_tree
 from raylos.tracing.tree.layout import CHILD, CORNER_A, CORNER_B, CORNER_C, LEAF_ROWS, NODE_ROWS, NORMAL
 
-SOURCES = ("tree.cu", "segment.cu", "fresnel.cu", "kernels.cu")
-KERNELS = ("plain_los", "fresnel_los", "least_detours", "plain_counts", "fresnel_counts", "z_order", "bound_runs")
+SOURCES = ("tree.cu", "segment.cu", "fresnel.cu", "kernels.cu", "raster.cu")
+KERNELS = (
+    "plain_los",
+    "fresnel_los",
+    "least_detours",
+    "plain_counts",
+    "fresnel_counts",
+    "z_order",
+    "bound_runs",
+    "raster_los",
+)
 
 FEWEST_TO_SORT = 4  # transmitters
 AXES, RUN = 4, 1024
