@@ -19,7 +19,12 @@ if TYPE_CHECKING:
     from raylos.models.model import Model
     from raylos.models.pathloss import path_loss
     from raylos.models.simulation import simulate
+    from raylos.motion.boarding import passengers
+    from raylos.motion.series import LosSeries, los_series
+    from raylos.motion.streets import traffic, walkers
+    from raylos.motion.tracks import Tracks
     from raylos.readers import load
+    from raylos.readers.tracks import load_tracks
     from raylos.scene import Scene
     from raylos.statistics.correlation import correlation_distance
     from raylos.statistics.curve import LosCurve, height_curves, los_curve
@@ -71,6 +76,13 @@ _HOMES = {
     "link_profile": "statistics.profile",
     "LinkProfile": "statistics.profile",
     "Blockers": "tracing.hits",
+    "Tracks": "motion.tracks",
+    "los_series": "motion.series",
+    "LosSeries": "motion.series",
+    "load_tracks": "readers.tracks",
+    "traffic": "motion.streets",
+    "walkers": "motion.streets",
+    "passengers": "motion.boarding",
 }
 _MODULES = ("placement",)
 
@@ -84,11 +96,13 @@ __all__ = [
     "LinkProfile",
     "LosCurve",
     "LosMap",
+    "LosSeries",
     "Model",
     "RaylosWarning",
     "Result",
     "Scene",
     "Tracer",
+    "Tracks",
     "__version__",
     "carriage",
     "correlation_distance",
@@ -99,22 +113,27 @@ __all__ = [
     "itu_city",
     "link_profile",
     "load",
+    "load_tracks",
     "los_curve",
     "los_field",
     "los_graph",
     "los_map",
+    "los_series",
     "madrid_grid",
     "make_dataset",
     "manhattan_grid",
     "model",
     "open_dataset",
+    "passengers",
     "path_loss",
     "person",
     "placement",
     "run",
     "simulate",
+    "traffic",
     "tree",
     "vehicle",
+    "walkers",
 ]
 
 

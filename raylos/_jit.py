@@ -68,7 +68,7 @@ class Kernel:
         self._versions: dict[bool, Any] = {}
         self._entries: dict[bool, Any] = {}
 
-    def prepare(self, *args: Any) -> Callable[..., Any]:
+    def prepare(self, *args: Any) -> Any:
         """The machine code, compiled or loaded if this is the first call."""
         version = args[-1] is None
         if version not in self._versions:

@@ -54,7 +54,7 @@ class Layer:
     def compact(self) -> "Layer":
         """As the kernels take it: float32, with all walls ending at ``rim``. It may reuse this layer's arrays."""
         heights, bottoms = (
-            None if a is None else np.require(a, np.float32, "CW") for a in (self.heights, self.bottoms)
+            None if a is None else np.require(a, np.float32, ["C", "W"]) for a in (self.heights, self.bottoms)
         )
         rim = np.float32(self.rim)
         if self.stands is not None:

@@ -19,6 +19,11 @@ def as_kinds(kinds: Any) -> list[str]:
     return [one_of(word, "kind", KINDS) for word in str(kinds).split(",")]
 
 
+def kind_codes(kinds: Any) -> Any:
+    """Each kind's place in ``KINDS``, from 1; and last a 0, which is what -1, for no object, picks."""
+    return np.append((kinds[:, None] == np.array(KINDS)).argmax(axis=1) + 1, 0).astype(np.uint8)
+
+
 def _texts(values: Any) -> NDArray[Any]:
     try:
         return np.array(values, dtype=np.dtypes.StringDType(), ndmin=1)

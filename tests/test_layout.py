@@ -17,11 +17,13 @@ MAY_IMPORT = {
     **dict.fromkeys(BASE | {"models"}, frozenset()),
     **dict.fromkeys(GEOMETRY | {"generators", "tracing"}, GEOMETRY),
     "placement": GEOMETRY | {"readers"},
-    "readers": GEOMETRY | {"generators"},
+    "motion": GEOMETRY | {"generators", "placement", "tracing"},
+    "readers": GEOMETRY | {"generators", "motion"},
     "statistics": GEOMETRY | {"placement", "tracing", "models"},
     "plots": GEOMETRY | {"placement", "statistics", "models"},
-    "writers": GEOMETRY | {"readers", "statistics", "plots"},
-    "study": GEOMETRY | {"generators", "readers", "placement", "tracing", "statistics", "models", "plots", "writers"},
+    "writers": GEOMETRY | {"readers", "statistics", "plots", "motion"},
+    "study": GEOMETRY
+    | {"motion", "generators", "readers", "placement", "tracing", "statistics", "models", "plots", "writers"},
     "campaigns": GEOMETRY
     | {"generators", "readers", "placement", "tracing", "statistics", "models", "study", "writers"},
     "papers": {"placement", "plots", "models"},

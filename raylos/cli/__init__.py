@@ -15,7 +15,7 @@ import typer
 
 from raylos._files import inputs_guarded
 from raylos._version import __version__
-from raylos.cli import bench, dataset, fit, generate, info, link, models, reproduce, run, simulate, trace
+from raylos.cli import bench, dataset, fit, generate, info, link, models, reproduce, run, simulate, trace, track
 from raylos.cli.map import draw_map
 from raylos.errors import BackendError, InputError, RaylosWarning
 
@@ -25,6 +25,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "trace": trace.trace,
     "link": link.link,
     "map": draw_map,
+    "track": track.track,
     "fit": fit.fit,
     "models": models.models,
     "simulate": simulate.simulate,

@@ -79,7 +79,7 @@ def draw_map(
         (write_picture if suffix in PICTURES else write_geotiff if suffix in _GEOTIFF else write_npz)(found, path)
 
     seen = np.count_nonzero(found.values == 0 if found.quantity in ("shadow-depth", "blocker") else found.values > 0)
-    share = seen / max(found.values.size - np.count_nonzero(np.isnan(found.values)), 1)
+    share = seen / (found.values.size - np.count_nonzero(np.isnan(found.values)) or 1)
     if as_json:
         inputs = {
             "scene": origin,

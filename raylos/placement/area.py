@@ -64,7 +64,8 @@ def map_centres(scene: Scene, corners: FloatArray, spacing: float) -> tuple[Floa
     """As ``cell_centres``; but at the spacing of a raster that the scene was made from, the centres of its cells."""
     lattice, spacing = lattice_of(scene), number(spacing, "spacing", least=1e-9)
     if lattice is not None and np.allclose(lattice[1], spacing, rtol=1e-6, atol=0):
-        first, end = np.ceil((corners - lattice[0]) / spacing - 0.5)
+        low, high = (corners - lattice[0]) / spacing - 0.5
+        first, end = np.ceil(low), np.floor(high) + 1
         if (end > first).all():
             if (end - first).prod() > 1.01 * np.ptp(scene.area, axis=0).prod() / spacing**2:
                 limit_points((end - first).prod(), "Use a wider spacing or a smaller area")

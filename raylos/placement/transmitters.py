@@ -119,7 +119,7 @@ def _every_roof(tracer: Probe) -> FloatArray:
     points, roof = roof_candidates(tracer.scene)
     masts, score = points + np.array([0, 0, MAST_HEIGHT]), np.full(len(points), -np.inf)
     for some in np.array_split(np.arange(len(points)), 1 + len(points) // _CANDIDATES):
-        some = some[~tracer.indoor(masts[some, None] + 0.05 * _AROUND[::2]).any(axis=1)]
+        some = some[~tracer.indoor(masts[some, None] + 0.05 * np.r_[_AROUND[::2], np.zeros((1, 3))]).any(axis=1)]
         score[some] = points[some, 2] + 20 * np.minimum(street_view(tracer, masts[some]), 0.9)
     order = np.lexsort((-score, roof))
     best = order[np.unique(roof[order], return_index=True)[1]]

@@ -25,7 +25,8 @@ def _strips(profile: LinkProfile, low: float, high: float) -> tuple[FloatArray, 
     width, segments = (high - low) / _STRIPS, profile.segments
     ends = np.ceil((np.sort(segments[..., 0]) - low) / width - 0.5).astype(int)
     which, strip = spans(*ends.T)
-    (d0, z0), (d1, z1), middle = *segments[which].transpose(1, 2, 0), low + (strip + 0.5) * width
+    (d0, z0), (d1, z1) = segments[which].transpose(1, 2, 0)
+    middle = low + (strip + 0.5) * width
     z, owner = z0 + (z1 - z0) * (middle - d0) / (d1 - d0), profile.object[which]
     order = np.lexsort((-z, strip, owner))
     z, owner, middle, group = z[order], owner[order], middle[order], (owner * (_STRIPS + 2) + strip)[order]
@@ -121,8 +122,8 @@ def plot_link_plan(axes: Any, profile: LinkProfile, kinds: Grid) -> Any:
         interpolation="nearest",
     )
     axes.plot(*np.c_[profile.tx, profile.rx][:2], color=_LINE_COLOUR, linewidth=1.4)
-    _end(axes, *profile.tx[:2], "TX", "^")
-    _end(axes, *profile.rx[:2], "RX", "o")
+    _end(axes, profile.tx[0], profile.tx[1], "TX", "^")
+    _end(axes, profile.rx[0], profile.rx[1], "RX", "o")
     if not profile.los:
         axes.plot(
             *profile.blocker.point[:2],

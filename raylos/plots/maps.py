@@ -49,8 +49,8 @@ def _colouring(found: LosMap) -> tuple[Any, Any, FloatArray, list[Any]]:
     if found.quantity == "los":
         return ListedColormap([SHADOW_COLOUR, LOS_COLOUR]), Normalize(0, 1), found.values, [sight, shadow]
     if found.quantity == "blocker":
-        shown = [kind for number, kind in enumerate(KINDS, 1) if (found.values == number).any()]
-        keys = [sight, *(Patch(color=KIND_COLOURS[kind], label=f"By {kind}") for kind in shown)]
+        kinds = [kind for number, kind in enumerate(KINDS, 1) if (found.values == number).any()]
+        keys = [sight, *(Patch(color=KIND_COLOURS[kind], label=f"By {kind}") for kind in kinds)]
         return (
             ListedColormap([LOS_COLOUR, *KIND_COLOURS.values()]),
             Normalize(-0.5, len(KINDS) + 0.5),

@@ -7,9 +7,8 @@ import numpy as np
 
 from raylos._checks import FloatArray
 from raylos.errors import InputError
-from raylos.generators.solids import Part, flat_ground, join, named
+from raylos.generators.solids import Part, flat_ground, join, merge, named
 from raylos.ground import Ground, find_ground
-from raylos.objects import Objects
 from raylos.readers.buildings.extrusion import raise_footprints
 from raylos.readers.buildings.footprints import Footprints
 from raylos.readers.buildings.models.city_model import CityModel, build_city
@@ -76,7 +75,7 @@ def _plan(part: Part) -> FloatArray:
 def _scene(pieces: list[Any], options: Options, surface: Surface | None, **details: Any) -> Scene:
     parts, layers = settled(pieces)
     limit_triangles(sum(len(part.faces) for part in parts))
-    vertices, faces, objects = join(parts) if parts else ([], [], Objects([], [], "other"))
+    vertices, faces, objects = join(parts or [named(merge([]), [], "other")])
     scene = Scene(vertices, faces, notes=[*options.report.notes, *options.report.skips()], **details)
     if surface is None:
         return annotated(scene, objects, complete=False, layers=layers)

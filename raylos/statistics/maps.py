@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from raylos._checks import BoolArray, FloatArray, Frequency, as_points, number, one_of
 from raylos.errors import InputError
 from raylos.grids import bands
-from raylos.objects import KINDS
+from raylos.objects import kind_codes
 from raylos.placement.area import above_ground, map_centres, scene_of, usable
 from raylos.placement.region import Region, region_of
 from raylos.scene import Scene, has_data
@@ -103,11 +103,6 @@ def los_map(
     return LosMap(quantity, values, x, y, float(spacing), height, indoor, sites, scene, region.shape)
 
 
-def kind_codes(scene: Scene) -> Any:
-    """For each object, its kind's place in ``KINDS`` from 1; and last, for no object, 0."""
-    return np.append((scene.objects.kind[:, None] == np.array(KINDS)).argmax(axis=1) + 1, 0).astype(np.uint8)
-
-
 def _sites_in_sight(viewshed: Any, sites: FloatArray, outdoor: BoolArray, any_will_do: bool) -> Any:
     seen, los = np.zeros(outdoor.shape, np.min_scalar_type(len(sites))), np.empty_like(outdoor)
     for site in sites:
@@ -133,7 +128,7 @@ def _measure(tracer: Tracer, sites: FloatArray, points: FloatArray, quantity: st
 
     codes, hidden = np.zeros(len(points)), np.flatnonzero(~seen)
     nearest = KDTree(sites[:, :2]).query(points[hidden, :2])[1] if len(sites) > 1 else np.zeros(len(hidden), int)
-    order, of_object = np.argsort(nearest, kind="stable"), kind_codes(tracer.scene)
+    order, of_object = np.argsort(nearest, kind="stable"), kind_codes(tracer.scene.objects.kind)
     for site, links in zip(
         sites, np.split(hidden[order], np.searchsorted(nearest[order], range(1, len(sites)))), strict=True
     ):

@@ -100,7 +100,11 @@ def link_profile(
         at, seen = np.array([along, point[2] + bulge(along)]), point + (0, 0, bulge(along))
         foot = a + (b - a) * np.clip((seen - a) @ (b - a) / max(length**2, 1e-18), 0, 1)
         margin = float(np.nan_to_num(np.linalg.norm(seen - foot), nan=np.inf))
-        free = float(np.sqrt(max(np.nan_to_num(detours_by(seen, a, b), nan=np.inf), 0) * 2 / wave)) if wave else np.nan
+        free = (
+            float(np.sqrt(np.nan_to_num(detours_by(seen, a, b), nan=np.inf).clip(0, 1e30) * 2 / wave))
+            if wave
+            else np.nan
+        )
     else:
         at, margin, part = _deepest(segments, owner, first, a, b, way, run)
         point = np.append(a[:2] + at[0] * way, at[1] - bulge(at[0]))
@@ -163,7 +167,7 @@ def _cut(
     kept = (segments[..., 0].max(axis=1) >= span[0]) & (segments[..., 0].min(axis=1) <= span[1])
     segments, owner = segments[kept], owner[kept]
     ends, (near, far) = segments[..., 0].clip(*span), segments.transpose(1, 0, 2)
-    slope = np.divide(*(far - near).T[::-1], out=np.zeros(len(near)), where=far[:, 0] != near[:, 0])
+    slope = np.divide((far - near)[:, 1], (far - near)[:, 0], out=np.zeros(len(near)), where=far[:, 0] != near[:, 0])
     segments = np.stack([ends, segments[..., 1] + slope[:, None] * (ends - segments[..., 0])], axis=-1)
     if divide and len(segments):  # so that the bulge bends the long ones
         pieces = 1 + (np.ptp(ends, axis=1) / (span[1] - span[0]) * 200).astype(int)

@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 
 from raylos._checks import FloatArray, IntArray
-from raylos.objects import KINDS
+from raylos.objects import KINDS, kind_codes
 from raylos.statistics.comparison import Comparison
 from raylos.statistics.curve import LosCurve
 from raylos.statistics.fitting import fit_each
-from raylos.statistics.maps import kind_codes
 from raylos.study.plan import Study
 from raylos.tracing.tracer import Tracer
 
@@ -46,7 +45,7 @@ def lost_to_kinds(
     if curve.kind == "elevation" or len(set(tracer.scene.objects.kind) - {"ground"}) < 2:
         return {}
     rng, edges, bins = np.random.default_rng(seed), study.edges, len(study.edges) - 1
-    codes, found = kind_codes(tracer.scene), np.zeros((len(KINDS) + 1, bins))
+    codes, found = kind_codes(tracer.scene.objects.kind), np.zeros((len(KINDS) + 1, bins))
     for site in rng.permutation(study.tx)[:_SITES]:
         near = study.rx[np.abs(study.rx[:, 0] - site[0]) <= edges[-1]]
         lengths = np.linalg.norm((near - site)[:, : 2 + (curve.kind == "3d")], axis=1)

@@ -27,7 +27,7 @@ def scene_hash(scene: Scene) -> str:
     digest = hashlib.sha256(mesh_of(scene).vertices.data)
     digest.update(mesh_of(scene).faces.data)
     for layer in layers_of(scene):  # a checksum of its cells, since there may be a billion
-        checksum = functools.reduce(lambda c, row: zlib.crc32(row, c), map(np.ascontiguousarray, layer.heights), 0)
+        checksum = functools.reduce(lambda c, row: zlib.crc32(row.data, c), map(np.ascontiguousarray, layer.heights), 0)
         digest.update(repr((layer.bounds.tolist(), checksum)).encode())
     return digest.hexdigest()
 

@@ -97,6 +97,12 @@ def add_counts(counts: IntArray, edges: FloatArray, level: IntArray, lengths: Fl
     count_known(counts, make_bins(edges, False), level, lengths, np.array(los))
 
 
+def threads_of(tracer: Tracer) -> int:
+    from raylos.tracing.cpu.machine.threads import usable_cores
+
+    return tracer._threads or usable_cores()
+
+
 def raster_viewshed(tracer: Tracer, x: FloatArray, y: FloatArray, height: float, lowest: float) -> Any:
     """A ``Viewshed`` for sites no lower than ``lowest``, if the scene is all rasters; else None."""
     make = getattr(getattr(tracer, "_backend", None), "viewshed", None)

@@ -45,7 +45,8 @@ def _dot(a: FloatArray, b: FloatArray) -> FloatArray:
 
 
 def detours_by(points: FloatArray, tx: FloatArray, rx: FloatArray) -> FloatArray:
-    return sum(sign * np.linalg.norm(a - b, axis=-1) for sign, a, b in ((1, points, tx), (1, points, rx), (-1, tx, rx)))
+    first, second, direct = (np.linalg.norm(way, axis=-1) for way in (points - tx, points - rx, tx - rx))
+    return first + second - direct
 
 
 def least_detour_points(corners: FloatArray, tx: FloatArray, rx: FloatArray) -> FloatArray:

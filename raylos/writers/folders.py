@@ -19,7 +19,12 @@ _TABLE_HEADERS += (
     b"site,x,y,z,",
     b"distance,probability,lost_to_",
 )
-_TABLE_HEADERS += (b"time,link,los,kind", b"link,start,duration,kind,", b"distance,samples,los,")
+_TABLE_HEADERS += (
+    b"time,link,los,kind",
+    b"link,start,duration,kind,",
+    b"distance,samples,los,",
+    b"link,tx,rx,samples,",
+)
 
 
 def read_record(path: Path) -> dict[str, Any]:
@@ -78,6 +83,6 @@ class ResultFolder:
         if file.name == self._record:
             return bool(self.earlier)
         with file.open("rb") as stream:
-            head = stream.read(512)
+            head = stream.read(1024)
         unmarked = bool(self.earlier) and "files" not in self.earlier and b"Matplotlib" in head  # by 0.1.0
         return head.startswith(_TABLE_HEADERS) or SOFTWARE.encode() in head or unmarked

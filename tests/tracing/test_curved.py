@@ -41,5 +41,5 @@ def test_a_bad_k_factor_is_refused(k):
 
 def test_a_command_warns_of_the_bulge_on_a_flat_earth(cli):
     link = ["link", "manhattan", "--tx=0,0,200", "--rx=20000,0,200"]
-    assert "bulges by 5.9 m" in " ".join(cli(*link).stderr.split())
-    assert "bulges" not in cli(*link, "--k-factor", "4/3").stderr
+    assert "bulges by 5.9 m" in " ".join(cli(*link).err.split())
+    assert "bulges" not in cli(*link, "--k-factor", "4/3").err

@@ -16,6 +16,7 @@ from raylos.tracing.raster.horizons import NO_HORIZON
 from tests import oracle
 from tests.scenes import box
 
+pytestmark = pytest.mark.filterwarnings("ignore:the Fresnel zone reaches")
 CORNER = np.array([500_000.0, 4_000_000.0])
 
 
@@ -58,7 +59,7 @@ def test_each_form_agrees_with_the_oracle_in_both_directions(backend, forms):
 
 @pytest.mark.parametrize("k_factor", [None, 0.1])
 def test_every_query_agrees_with_the_same_surface_as_triangles(k_factor):
-    scene = hilly_town() + raylos.Scene(*box_at(CORNER + 20), name="mast", kind="other")
+    scene = hilly_town() + box((*CORNER + 20, 40), (*CORNER + 24, 75), name="mast")
     grid, mesh = (raylos.Tracer(each, "numba", k_factor=k_factor) for each in (scene, as_mesh(scene)))
     tx, rx = links(scene, 3000)
     tx[:, 2] = np.maximum(tx[:, 2], 64)
@@ -73,15 +74,10 @@ def test_every_query_agrees_with_the_same_surface_as_triangles(k_factor):
         depths = [tracer.shadow_depth(tx, rx, **rule) for tracer in (grid, mesh)]
         assert np.isclose(*depths, atol=0.02, rtol=1e-3).mean() > (0.97 if rule else 0.995)
     for options in ({"distance": "3d"}, {"frequency": 2e9}):
-        one, other = (raylos.los_curve(each, tx[:5], rx, bins=10, max_distance=40, **options) for each in (grid, mesh))
+        one, other = (raylos.los_curve(each, tx[:5], rx, bins=np.arange(0, 41, 4), **options) for each in (grid, mesh))
         assert np.array_equal(one.total, other.total) and np.abs(one.los - other.los).sum() <= 3
     one, other = (raylos.los_graph(each, rx[:300], max_distance=25) for each in (grid, mesh))
     assert one.nnz > 1000 and (one != other).nnz <= 4
-
-
-def box_at(xy):
-    solid = box((*xy, 40), (*(xy + 4), 75))
-    return (solid.vertices, solid.faces) if isinstance(solid, raylos.Scene) else solid
 
 
 def test_nothing_passes_between_columns_that_meet_at_a_corner(backend):

@@ -12,8 +12,7 @@ from raylos.campaigns.planning.campaign import Campaign
 from raylos.campaigns.planning.realisation import BAND, Realisation, Receivers
 from raylos.errors import collected_warnings, warn
 from raylos.models.pathloss import path_loss
-from raylos.objects import KINDS
-from raylos.statistics.maps import kind_codes
+from raylos.objects import KINDS, kind_codes
 from raylos.tracing.counting import AllPairs, add_counts, los_by_rules
 
 _TRANSMITTER = [("realisation", pa.int32()), ("tx", pa.int32()), *((f"tx_{axis}", pa.float64()) for axis in "xyz")]
@@ -120,7 +119,7 @@ def link_batches(
             sheets |= {f"distance_{kind}": values for kind, values in lengths.items()}
             for name, rule in blocker_columns(campaign).items():
                 hit = world.tracer.blocker(group[:, None], receivers.points[chosen], **campaign.rules[rule])
-                sheets[name] = kind_codes(world.tracer.scene)[hit.object]
+                sheets[name] = kind_codes(world.tracer.scene.objects.kind)[hit.object]
             columns = _transmitter_columns(world, first + number, [los[0].shape[1]] * len(group))
             parts.append(
                 columns | {name: np.broadcast_to(values, los[0].shape).ravel() for name, values in sheets.items()}

@@ -72,6 +72,16 @@ class SceneOptions:
         """As ``raylos.run`` takes them."""
         return self.reading() | {"set": parse_settings(self.settings, "--set")}
 
+    def with_free_aisle(self, name: str, wanted: bool) -> "SceneOptions":
+        """A carriage in which passengers move has none who stand still, unless the user sets their number."""
+        if (
+            not wanted
+            or name.lower() != "carriage"
+            or {"passengers", "seated"} & set(parse_settings(self.settings, "--set"))
+        ):
+            return self
+        return dataclasses.replace(self, settings=[*(self.settings or ()), "passengers=24", "seated=24"])
+
     def open(self, name: str | list[str], seed: int, hashed: bool = True) -> tuple["Scene", dict[str, Any]]:
         """The scene, and a record from which it can be made again."""
         from raylos.study.origin import named_scene
@@ -80,13 +90,17 @@ class SceneOptions:
 
 
 def with_scene_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Show a command's ``source: SceneOptions`` parameter to typer as the options it stands for."""
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "source"]
-    shared = [p.replace(kind=p.KEYWORD_ONLY) for p in inspect.signature(SceneOptions).parameters.values()]
+    """Show typer the options that a command's ``source: SceneOptions``, or another dataclass, stands for."""
+    parameters = inspect.signature(command).parameters.values()
+    groups: dict[str, Any] = {p.name: p.annotation for p in parameters if dataclasses.is_dataclass(p.annotation)}
+    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+    own = [p for p in parameters if p.name not in groups]
+    shared = [p.replace(kind=p.KEYWORD_ONLY) for each in members.values() for p in each.values()]
 
     @functools.wraps(command)
     def spread(**values: Any) -> None:
-        command(source=SceneOptions(**{p.name: values.pop(p.name) for p in shared}), **values)
+        gathered = {name: group(**{key: values.pop(key) for key in members[name]}) for name, group in groups.items()}
+        command(**gathered, **values)
 
     spread.__signature__ = inspect.Signature(own + shared)  # type: ignore[attr-defined]
     spread.__annotations__ = {p.name: p.annotation for p in own + shared}

@@ -70,7 +70,9 @@ def grid_clouds(clouds: list[Cloud], frame: Frame, options: Options) -> Surface:
     standing = stand_on(ground, grid.holding(filled(z[built], count[built] >= count[GROUND])), True, "buildings")
     layers = [standing]
     for kind, group in (each for each in floating if totals[each[1]]):
-        free = z[group] > np.maximum(level + _LOWEST_SHRUB, standing.heights + _HEADROOM * standing.stands)
+        free = z[group] > np.maximum(
+            level + _LOWEST_SHRUB, standing.heights + np.float32(_HEADROOM) * np.asarray(standing.stands)
+        )
         tops = filled(z[group], free & (count[group] > (group == UNKNOWN)))
         layers.append(_crowns(kind, grid.holding(tops), cells["slices"][..., group - VEGETATION], level))
     if not known.all():

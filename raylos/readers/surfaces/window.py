@@ -34,7 +34,9 @@ def wanted_window(crs: Any) -> FloatArray | None:
     if _near.get() is None:
         return None
     *given, reach = _near.get()
-    metres, lonlat = (as_points([] if each is None else each, "tx").reshape(-1, 3)[:, :2] for each in given)
+    metres, lonlat = (
+        as_points(np.empty((0, 3)) if each is None else each, "tx").reshape(-1, 3)[:, :2] for each in given
+    )
     if len(lonlat):
         if crs is None:
             return None

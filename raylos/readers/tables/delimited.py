@@ -1,12 +1,14 @@
 """Delimited text as spreadsheets save it: any usual encoding, separator, decimal mark and header."""
 
 import csv
+import gzip
 import io
 import re
 import sys
 import unicodedata
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +19,7 @@ from raylos.readers.files import check_file, decode
 from raylos.readers.units import METRES_PER_UNIT
 
 _SEPARATORS = ",;\t| "
-_HEADER_SEARCH_LINES = 100
+_HEADER_SEARCH_LINES, _LARGEST_UNPACKED = 100, 1 << 30
 _UNIT_SCALES = METRES_PER_UNIT | {"": 1.0, "-": 1.0, "%": 0.01, "percent": 0.01, "pct": 0.01}
 _UNIT_SCALES |= dict.fromkeys(("deg", "degree", "degrees", "°", "db", "01", "10"), 1.0)
 _BRACKETS = re.compile(r"[(\[]([^(\[]*)[)\]](?!.*[(\[])")
@@ -135,10 +137,14 @@ def _text(path: Path, encoding: str | None) -> str:
         if str(path) == "-" and sys.stdin is None:
             raise InputError("stdin is closed")
         data = sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()
+        if data.startswith(b"\x1f\x8b"):
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(_LARGEST_UNPACKED + 1)
+            if len(data) > _LARGEST_UNPACKED:
+                raise InputError("it unpacks to over 1 GiB; unpack it first")
         if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             raise InputError("this is a workbook or an archive; save the sheet as CSV")
         text, guessed = (data.decode(encoding), False) if encoding else decode(data)
-    except (InputError, LookupError, UnicodeDecodeError, OSError) as error:
+    except (InputError, LookupError, UnicodeDecodeError, OSError, EOFError, zlib.error) as error:
         raise InputError(f"{path}: {error}") from None
     if guessed:
         warn(f"{path} is not Unicode and was read as Windows-1252; if its text looks wrong, give --encoding")
@@ -152,15 +158,18 @@ def read_table(
     *,
     encoding: str | None = None,
     decimal: str | None = None,
+    optional: Sequence[str] = (),
+    bare: Sequence[str] = (),
 ) -> Table:
     """Read the table whose header has every name of one of ``layouts``; the first that fits wins.
 
-    ``spellings`` gives the other headers, separated by spaces, that a name may go by.
+    ``spellings`` gives the other headers, separated by spaces, that a name may go by. ``optional`` columns are read if
+    they are there. ``bare`` names the columns of a table of numbers with no header; its ``header`` is then empty.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"the decimal mark must be '.' or ','; got {decimal!r}")
     text = _text(path, encoding)
-    wanted = {name for layout in layouts for name in layout}
+    wanted = {name for layout in (*layouts, optional) for name in layout}
     names = {other.replace("_", ""): name for name in wanted for other in (name, *spellings.get(name, "").split())}
     closest: tuple[int, int, list[str]] = (-1, 0, [])
     for separator in _SEPARATORS:
@@ -170,9 +179,18 @@ def read_table(
             present = [name for name, _ in found if name]
             closest = max(closest, (len(present), -line, header))
             if layout := next((layout for layout in layouts if set(layout) <= set(present)), None):
-                columns = {name: _place(path, line, header, found, name) for name in layout}
+                columns = {
+                    name: _place(path, line, header, found, name) for name in (*layout, *optional) if name in present
+                }
                 units = {name: found[column][1] for name, column in columns.items()}
                 return _fill(Table(path, header, [], [], columns, units, separator, decimal), records)
+    for separator in _SEPARATORS if bare else ():
+        cells = next(_records(path, text, separator), (0, []))[1]
+        cells = cells[: len(bare)] if not "".join(cells[len(bare) :]).strip() else cells
+        if len(cells) == len(bare) and all(re.fullmatch(r"[-+\d.,eE]*\d", _split_unit(cell)[0]) for cell in cells):
+            columns, units = {name: k for k, name in enumerate(bare)}, dict.fromkeys(bare, "")
+            table = Table(path, list(bare), [], [], columns, units, separator, decimal)
+            return replace(_fill(table, _records(path, text, separator)), header=[])
     need = "; or ".join(", ".join(layout) for layout in layouts)
     seen = f" Line {-closest[1]} has: {', '.join(closest[2])[:200]}" if closest[2] else ""
     raise InputError(f"{path}: no header row has the columns {need}.{seen}")

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from raylos._checks import FloatArray, IntArray
 from raylos._jit import kernel, step, subroutine
 from raylos.tracing.cpu.job import is_finite
-from raylos.tracing.cpu.machine.memory import CACHE_LINE, as_int32, float32, line_in, lowest_bit, moved, on_stack
+from raylos.tracing.cpu.machine.memory import CACHE_LINE, as_int32, float32, int64, line_in, lowest_bit, moved, on_stack
 from raylos.tracing.cpu.machine.simd import WIDTH
 from raylos.tracing.cpu.machine.threads import claim, refuse, stopped
 from raylos.tracing.cpu.rules.boxes import line_slabs, push_children, slab_test
@@ -119,7 +119,7 @@ def trace_blockers(
                     tile, count = tile_in(memory, boxes, slot)
                     done = source.near and find_nearest(tree, source, box_of(boxes, slot), tile, count, hits)
                     for i in range(count):
-                        column, triangle = np.int64(as_int32(tile)[LINK + i]), np.int64(CLEAR)
+                        column, triangle = int64(as_int32(tile)[LINK + i]), int64(CLEAR)
                         b = local_point(tree, rx, row, column)
                         if done and hits[RIVAL + i] < hits[AT_LEAST + i]:
                             triangle = as_int32(hits)[TRIANGLE + i]

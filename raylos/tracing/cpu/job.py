@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from raylos._checks import BoolArray, FloatArray, IntArray
 from raylos._jit import step, subroutine
-from raylos.tracing.cpu.machine.memory import Pointer, atomic_add, float32, on_stack
+from raylos.tracing.cpu.machine.memory import Pointer, atomic_add, float32, int64, on_stack
 from raylos.tracing.cpu.machine.threads import LISTED, TRACED, refuse, stopped
 from raylos.tracing.cpu.rules.fresnel import least_detour
 from raylos.tracing.cpu.rules.plain import near_scene
@@ -120,7 +120,7 @@ def record(job: Job, row: int, column: int, detour: float, zones: Zones) -> None
 @step
 def _try_packets(job: Job, count: int, clear: Pointer) -> tuple[int, int]:
     """Let Embree settle what it can. Return how many links stay in the queue, and how many it passed."""
-    packet, links, left, passed = on_stack(PACKET_FLOATS, np.float32), job.queue, np.int64(0), np.int64(0)
+    packet, links, left, passed = on_stack(PACKET_FLOATS, np.float32), job.queue, int64(0), int64(0)
     for at in range(0, count, PACKET):
         size = min(PACKET, count - at)
         for slot in range(size):
@@ -138,7 +138,7 @@ def _try_packets(job: Job, count: int, clear: Pointer) -> tuple[int, int]:
 
 @subroutine
 def trace_queue(job: Job, zones: Zones) -> None:
-    links, clear, passed = job.queue, on_stack(STREAM, np.int64), np.int64(0)
+    links, clear, passed = job.queue, on_stack(STREAM, np.int64), int64(0)
     count, links[0] = links[0], 0
     atomic_add(job.control, TRACED, count)
     for slot in range(count):
@@ -153,7 +153,7 @@ def trace_queue(job: Job, zones: Zones) -> None:
     for slot in range(count):
         clear[passed] = links[1 + slot]
         passed += is_clear(job.stream, slot)
-    detour, hint = float32(0), np.int64(-1)
+    detour, hint = float32(0), int64(-1)
     for i in range(passed):
         row, column = clear[i] >> 32, clear[i] & 0xFFFFFFFF
         if zones is not None:

@@ -54,7 +54,7 @@ def _pool(control: IntArray, heights: Any, overlap: int, peaks: Any) -> None:
 def make_field(layer: Layer, threads: int) -> Field:
     form = TERRAIN if layer.stands is None else COLUMNS if layer.bottoms is None else CROWNS
     heights, bottoms = (
-        np.require(np.empty((0, 0)) if each is None else each, np.float32, "CW")
+        np.require(np.empty((0, 0)) if each is None else each, np.float32, ["C", "W"])
         for each in (layer.heights, layer.bottoms)
     )
     overlap = int(form == TERRAIN)

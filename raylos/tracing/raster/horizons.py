@@ -68,7 +68,7 @@ def _highest_block(field: Field, on_y: int, one: float, other: float, first: int
 
 
 @kernel()
-def _sweep(control: IntArray, field: Field, point: FloatArray, horizon: Horizon) -> None:
+def _sweep(control: IntArray, field: Field, point: FloatArray, horizon: Horizon, hidden: Any) -> None:
     site, (_, rings, sectors) = in_cells(field, (point[0], point[1], point[2])), horizon.lower.shape
     # Only a link that starts outside must cross the surface to get inside.
     proves = not is_inside(field, site) and site[2] > field.floor
@@ -85,6 +85,9 @@ def _sweep(control: IntArray, field: Field, point: FloatArray, horizon: Horizon)
             inner, outer = ring * RING * 1.0, (ring + 1.0) * RING
             for sector in range(begin, end):
                 lower, upper = horizon.lower[face, ring, sector] * 1.0, horizon.upper[face, ring, sector] * 1.0
+                if hidden.size:
+                    lower = max(lower, hidden[face, ring, sector])
+                    upper = max(lower, upper)
                 low, high = 2 * sector / sectors - 1, 2 * (sector + 1) / sectors - 1
                 first, last = _across(minor, low, high, inner, outer)
                 highest = _highest_block(field, on_y, major + sign * inner, major + sign * outer, first, last)
@@ -104,14 +107,19 @@ def _sweep(control: IntArray, field: Field, point: FloatArray, horizon: Horizon)
                 horizon.lower[face, ring + 1, sector], horizon.upper[face, ring + 1, sector] = lower, upper
 
 
-def find_horizon(field: Field, site: FloatArray, corners: FloatArray, links: int, threads: int) -> Horizon:
-    """For receivers within ``(2, 2)`` corners; none if the links are too few to repay it."""
+def find_horizon(
+    field: Field, site: FloatArray, corners: FloatArray, links: Any, threads: int, known: Horizon = NO_HORIZON
+) -> Horizon:
+    """For receivers within ``(2, 2)`` corners; none if the links are too few to repay it.
+
+    ``known`` is that of another field with the same step. What it hides need not be looked at again.
+    """
     reach = float((np.abs(corners - site[:2]) / field.step).max())
     if not links > 1000 + reach**2 / 40 or reach > RING * _MOST_RINGS:
         return NO_HORIZON
-    shape = 4, int(reach) // RING + 1, int(min(_MOST_SECTORS, 16 + reach / 2))
+    shape = 4, int(reach) // RING + 1, int(min(_MOST_SECTORS, 16 + reach / 4))
     horizon = Horizon(np.empty(shape, np.float32), np.empty(shape, np.float32))
-    run(_sweep, (4, shape[2]), threads, field, site, horizon, span=64, work=int(reach**2))
+    run(_sweep, (4, shape[2]), threads, field, site, horizon, known.lower, span=64, work=int(reach**2))
     return horizon
 
 

@@ -10,7 +10,7 @@ from raylos.ground import Ground
 from raylos.tracing.cpu.machine.threads import claim, run
 from raylos.tracing.cpu.rules.vectors import Vector
 from raylos.tracing.raster.field import Field, in_cells, is_inside, terrain_at, within
-from raylos.tracing.raster.horizons import Horizon, find_horizon, is_hidden, is_seen
+from raylos.tracing.raster.horizons import NO_HORIZON, Horizon, find_horizon, is_hidden, is_seen
 
 _TILE = 16
 
@@ -96,7 +96,7 @@ class Viewshed:
         threads: int,
     ) -> None:
         level = ground.heights.size == 1
-        heights = np.zeros((2, 2), np.float32) if level else np.require(ground.heights, np.float32, "CW")
+        heights = np.zeros((2, 2), np.float32) if level else np.require(ground.heights, np.float32, ["C", "W"])
         u, v = (
             np.clip((c - ground.origin[k]) / ground.step[k], 0, heights.shape[1 - k] - 1) for k, c in enumerate((x, y))
         )
@@ -110,8 +110,10 @@ class Viewshed:
     def keep_seen(self, site: FloatArray, los: BoolArray) -> None:
         """Clear the cells of ``los`` that the site does not see."""
         corners = np.c_[self._grid.x[[0, -1]], self._grid.y[[0, -1]]]
+        horizon, cell, links = NO_HORIZON, self._fields[0].step, np.count_nonzero(los)
         for field in self._fields:
-            horizon = find_horizon(field, site, corners, np.count_nonzero(los), self._threads)
+            known, cell = horizon if field.step == cell else NO_HORIZON, field.step
+            horizon = find_horizon(field, site, corners, links, self._threads, known)
             self._run(_shade, field, horizon, site, self._grid, self._highest, los)
 
     def _run(self, function: Any, *args: Any) -> None:

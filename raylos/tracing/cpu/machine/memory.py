@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 
 CACHE_LINE = 64
 
-float32: Any = np.float32  # kernels mix it freely with float
+float32: Any = np.float32  # kernels mix these freely with float and int
+int32: Any = np.int32
+int64: Any = np.int64
 Pointer = Any  # what kernels annotate stack memory with
 
 

@@ -9,7 +9,17 @@ from typing import Any
 import numpy as np
 
 from raylos._jit import step, subroutine
-from raylos.tracing.cpu.machine.memory import Pointer, as_int32, count_bits, float32, lowest_bit, moved, on_stack
+from raylos.tracing.cpu.machine.memory import (
+    Pointer,
+    as_int32,
+    count_bits,
+    float32,
+    int32,
+    int64,
+    lowest_bit,
+    moved,
+    on_stack,
+)
 from raylos.tracing.cpu.machine.simd import (
     WIDTH,
     Lanes,
@@ -98,7 +108,7 @@ def _try_on_boxes(shadow: Any, mark: float, boxes: Pointer, tiles: int) -> tuple
 @subroutine
 def _cast(source: Source, planes: Pointer, shadows: Pointer, memory: Pointer, boxes: Pointer, slot: int) -> int:
     """Cast a tile's waiting shadows, and keep the receivers that none surely blocks. Return the cost."""
-    (tile, count), waiting = tile_in(memory, boxes, slot), np.int64(boxes[WAITING + slot])
+    (tile, count), waiting = tile_in(memory, boxes, slot), int64(boxes[WAITING + slot])
     cost, fresh = _TILE_COST + count_bits(waiting) * (2 + count // 24), boxes[PLACE + slot] < COPIES
     copy, kept, box = own_copy(memory, boxes, slot), 0, empty_box()
     if fresh:
@@ -130,7 +140,7 @@ def _cast(source: Source, planes: Pointer, shadows: Pointer, memory: Pointer, bo
 def links_in(boxes: Pointer, tiles: int) -> int:
     links = 0
     for slot in range(tiles):
-        links += np.int32(boxes[COUNT + slot])
+        links += int32(boxes[COUNT + slot])
     return links
 
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from raylos._checks import MAX_COORDINATE, FloatArray, IntArray
 from raylos._jit import kernel, step
-from raylos.tracing.cpu.machine.memory import Pointer, address_of, float32, lowest_bit, on_stack
+from raylos.tracing.cpu.machine.memory import Pointer, address_of, float32, int32, int64, lowest_bit, on_stack
 from raylos.tracing.cpu.machine.simd import WIDTH, bits, load
 from raylos.tracing.cpu.machine.threads import claim, refuse, run
 from raylos.tracing.cpu.rules.vectors import Vector
@@ -161,9 +161,9 @@ def _list_runs(control: IntArray, index: Index, points: FloatArray) -> None:
             if not find_cells(batch, count, cells.size, cells.counts, 0.0):
                 refuse(control)
                 return
-            ends, start = run_ends(batch, count), np.int64(0)
+            ends, start = run_ends(batch, count), int64(0)
             while ends:
-                end, cell = lowest_bit(ends), np.int32(batch[CELL + start])
+                end, cell = lowest_bit(ends), int32(batch[CELL + start])
                 found[2 * listed], found[2 * listed + 1] = cell, (at - first + start) * BATCH + end - start
                 firsts[cell] += 1
                 ends, start, listed = ends & (ends - 1), end + 1, listed + 1

@@ -11,6 +11,8 @@ from raylos.tracing.cpu.machine.memory import (
     Pointer,
     as_int32,
     float32,
+    int32,
+    int64,
     lowest_bit,
     moved,
     on_stack,
@@ -120,7 +122,7 @@ def box_around(boxes: Pointer, tiles: int) -> tuple[Vector, Vector]:
 @step
 def tile_in(memory: Pointer, boxes: Pointer, slot: int) -> tuple[Pointer, int]:
     """A tile, and how many receivers it holds."""
-    return moved(memory, np.int64(boxes[PLACE + slot])), np.int64(boxes[COUNT + slot])
+    return moved(memory, int64(boxes[PLACE + slot])), int64(boxes[COUNT + slot])
 
 
 @step
@@ -148,7 +150,7 @@ def begin_cell(cursor: Pointer) -> None:
 
 @step
 def _fill_batch(index: Index, points: FloatArray, cell: int, about: Vector, cursor: Pointer, batch: Pointer) -> int:
-    count, chunk, taken, numbers = np.int64(0), cursor[_CHUNK], cursor[_RUN], as_int32(batch)
+    count, chunk, taken, numbers = int64(0), cursor[_CHUNK], cursor[_RUN], as_int32(batch)
     while chunk < len(index.firsts):
         base = chunk * index.chunk
         end = base + index.firsts[chunk, cell + 1]
@@ -218,7 +220,7 @@ def next_block(index: Index, points: FloatArray, origin: Vector, cell: int, curs
     place = cell % counts[0] + 0.5, cell // counts[0] % counts[1] + 0.5, cell // (counts[0] * counts[1]) + 0.5
     centre = to_float32(minus(along(low, (size[0] * place[0], size[1] * place[1], size[2] * place[2]), 1.0), origin))
     about, sides = along(origin, centre, 1.0), (size[0] / split[0], size[1] / split[1], size[2] / split[2])
-    slots, loads, tiles = on_stack(MOST_TILES, np.int32), on_stack(MOST_TILES, np.int32), np.int64(0)
+    slots, loads, tiles = on_stack(MOST_TILES, np.int32), on_stack(MOST_TILES, np.int32), int64(0)
     for i in range(MOST_TILES):
         slots[i], loads[i] = -1, 0
     ends, start = cursor[_ENDS], cursor[_START]
@@ -228,9 +230,9 @@ def next_block(index: Index, points: FloatArray, origin: Vector, cell: int, curs
             if not count:
                 break
             find_cells(batch, count, sides, split, 0.5)
-            ends, start = vector_runs(batch, count), np.int64(0)
-        end, part = lowest_bit(ends) + 1, np.int32(batch[CELL + start])
-        slot = np.int64(slots[part])
+            ends, start = vector_runs(batch, count), int64(0)
+        end, part = lowest_bit(ends) + 1, int32(batch[CELL + start])
+        slot = int64(slots[part])
         if slot < 0 or loads[slot] > TILE - WIDTH:
             if tiles == MOST_TILES:
                 break

@@ -7,7 +7,7 @@ import numpy as np
 
 from raylos._checks import FloatArray
 from raylos._jit import step, subroutine
-from raylos.tracing.cpu.machine.memory import Pointer, as_int32, lowest_bit, moved
+from raylos.tracing.cpu.machine.memory import Pointer, as_int32, int32, int64, lowest_bit, moved
 from raylos.tracing.cpu.machine.simd import WIDTH
 from raylos.tracing.cpu.rules.plain import to_float32
 from raylos.tracing.cpu.rules.vectors import Vector, along, minus, point_at, put_point
@@ -80,7 +80,7 @@ def begin_span(points: FloatArray, first: int, last: int, state: Pointer, grid: 
 
 @step
 def _close(state: Pointer, first: int, centre: Vector, memory: Pointer) -> Block:
-    boxes, tiles = moved(memory, BOXES), np.int64(0)
+    boxes, tiles = moved(memory, BOXES), int64(0)
     for tile in range(first, first + _GROUP):
         boxes[PLACE + tiles], boxes[COUNT + tiles] = tile * TILE_FLOATS - STREAM_FLOATS, state[tile]
         tiles, state[tile] = tiles + (state[tile] > 0), 0
@@ -97,7 +97,7 @@ def next_streamed(
         moved(memory, GATHERING),
         moved(memory, -STREAM_FLOATS),
     )
-    about, ends, start, full = along(origin, centre, 1.0), state[_ENDS], state[_START], np.int64(-1)
+    about, ends, start, full = along(origin, centre, 1.0), state[_ENDS], state[_START], int64(-1)
     while full < 0:
         if not ends:
             first, count = state[_NEXT], min(BATCH, last - state[_NEXT])
@@ -108,8 +108,8 @@ def next_streamed(
                 as_int32(batch)[NUMBER + i] = first + i
             if not find_cells(batch, count, point_at(grid, 3), point_at(state, _COUNTS), 0.5):
                 return Block(NOT_FINITE, centre, centre, centre)
-            ends, start, state[_NEXT] = vector_runs(batch, count), np.int64(0), first + count
-        end, tile = lowest_bit(ends) + 1, state[_TILE_OF + np.int32(batch[CELL + start])]
+            ends, start, state[_NEXT] = vector_runs(batch, count), int64(0), first + count
+        end, tile = lowest_bit(ends) + 1, state[_TILE_OF + int32(batch[CELL + start])]
         drop_run(batch, start, moved(tiles, tile * TILE_FLOATS + state[tile]))
         state[tile] += end - start
         ends, start = ends & (ends - 1), end

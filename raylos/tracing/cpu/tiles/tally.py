@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from raylos._checks import BoolArray, FloatArray, IntArray
 from raylos._jit import kernel, step, subroutine
-from raylos.tracing.cpu.machine.memory import Pointer, address_of, as_int32, count_bits, float32
+from raylos.tracing.cpu.machine.memory import Pointer, address_of, as_int32, count_bits, float32, int64
 from raylos.tracing.cpu.machine.simd import WIDTH, bits, fma, greater, lesser, splat, sqrt, store
 from raylos.tracing.cpu.rules.vectors import Vector, absolute, along, minus, points_at
 from raylos.tracing.cpu.tiles.shafts import Source
@@ -40,7 +40,7 @@ NO_BINS = Bins(np.array([0, 1e16]), np.zeros(1, np.int32), 0, 0.0, 0.0)
 
 @step
 def place_of(bins: Bins, distance: float) -> int:
-    place, edges = np.int64(bins.guide[np.int64(min(distance * bins.scale, _STEPS))]), address_of(bins.edges)
+    place, edges = int64(bins.guide[int64(min(distance * bins.scale, _STEPS))]), address_of(bins.edges)
     while edges[place] <= distance:
         place += 1
     return place

@@ -10,7 +10,7 @@ import numpy as np
 
 from raylos._checks import FloatArray
 from raylos._jit import step, subroutine
-from raylos.tracing.cpu.machine.memory import Pointer, as_int32, count_bits, float32, lowest_bit, moved, on_stack
+from raylos.tracing.cpu.machine.memory import Pointer, as_int32, count_bits, float32, int64, lowest_bit, moved, on_stack
 from raylos.tracing.cpu.machine.simd import (
     WIDTH,
     Lanes,
@@ -205,7 +205,7 @@ def _try_triangle(
         _corner_planes((y * level, -x * level, none), triangle, source),
     )
     tested, shrink, spare = 0, 1 / source.longest, (limit + source.doubt) / source.longest
-    places, held, cost = on_stack(_GAP, np.int32), np.int64(0), 1 + tiles // WIDTH
+    places, held, cost = on_stack(_GAP, np.int32), int64(0), 1 + tiles // WIDTH
     for first in range(0, tiles, WIDTH):
         middle, half = points_at(boxes, MIDDLE + first, BOX_ROW), points_at(boxes, HALF + first, BOX_ROW)
         passed = _passes(span_of(ab, middle, half), span_of(bc, middle, half), span_of(ca, middle, half), 1)
@@ -213,7 +213,7 @@ def _try_triangle(
         slots = bits(~(passed | (span_of(own, middle, half)[1] < -1))) & present(first, tiles)
         while slots:
             slot, slots = first + lowest_bit(slots), slots & (slots - 1)
-            (tile, count), start = tile_in(memory, boxes, slot), np.int64(boxes[PLACE + slot])
+            (tile, count), start = tile_in(memory, boxes, slot), int64(boxes[PLACE + slot])
             for at in range(0, count, WIDTH):
                 p = points_at(tile, at, ROW)
                 u, v, w = value_of(ab, p), value_of(bc, p), value_of(ca, p)
@@ -221,7 +221,7 @@ def _try_triangle(
                 bound = fma(sqrt(fused_dot(way, way, 0)), shrink, spare)  # the planes are scaled for the longest link
                 far = _passes((u, u), (v, v), (w, w), bound) | (value_of(own, p) < -bound)
                 near = bits(~(far | _misses(width, p, bound) | _misses(height, p, bound))) & present(at, count)
-                cost, tested = cost + 1 + count_bits(near), tested | np.int64(near != 0) << slot
+                cost, tested = cost + 1 + count_bits(near), tested | int64(near != 0) << slot
                 while near:
                     places[held], held, near = start + at + lowest_bit(near), held + 1, near & (near - 1)
                 if held >= _BATCH:
@@ -240,7 +240,7 @@ def start_detours(limit: float, memory: Pointer, boxes: Pointer, tiles: int) -> 
     """Make every tile a copy, with ``limit`` as each link's ``VALUE``."""
     for slot in range(tiles):
         tile, copy = tile_in(memory, boxes, slot)[0], own_copy(memory, boxes, slot)
-        for at in range(0, np.int64(boxes[COUNT + slot]) + 1, WIDTH):
+        for at in range(0, int64(boxes[COUNT + slot]) + 1, WIDTH):
             for row in range(0, VALUE, ROW):
                 store(copy, row + at, load(tile, row + at))
             store(copy, VALUE + at, splat(limit))
