@@ -2,13 +2,17 @@
 
 import argparse
 
-from benchmarks import city, datasets, fields, loading, startup, structure, tracing
+from benchmarks import city, datasets, fields, loading, moving, rasters, startup, structure, tracing
 
 _TRACING = (structure.fresnel, structure.curves, structure.threads, structure.scaling, structure.latency)
 _OTHERS = (
     city.city,
     city.growth,
     city.queries,
+    rasters.rasters,
+    rasters.lidar,
+    moving.motion,
+    moving.viewer,
     structure.elsewhere,
     loading.loading,
     fields.fields,

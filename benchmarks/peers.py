@@ -18,7 +18,7 @@ def ours(scene: raylos.Scene, backend: str, threads: int | None = None, frequenc
     return partial(raylos.Tracer(scene, backend, threads).los, frequency=frequency)
 
 
-def mitsuba_world(scene: raylos.Scene, origin: Any = 0.0) -> Any:
+def mitsuba_mesh(scene: raylos.Scene, origin: Any = 0.0) -> Any:
     import mitsuba as mi
 
     mi.set_variant("llvm_ad_mono")
@@ -27,6 +27,13 @@ def mitsuba_world(scene: raylos.Scene, origin: Any = 0.0) -> Any:
     buffers["vertex_positions"] = (scene.vertices - origin).astype(np.float32).ravel()
     buffers["faces"] = scene.faces.astype(np.uint32).ravel()
     buffers.update()
+    return mesh
+
+
+def mitsuba_world(scene: raylos.Scene, origin: Any = 0.0) -> Any:
+    import mitsuba as mi
+
+    mesh = mitsuba_mesh(scene, origin)
     return mi.load_dict({"type": "scene", "mesh": mesh})
 
 

@@ -1,15 +1,18 @@
 """Surface models beside ``gdal_viewshed``, whole command against whole command; and LiDAR beside laspy."""
 
-import argparse
 import os
 import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
 import rasterio
+
+import raylos
+from benchmarks.measure import best_time
 
 WEST, NORTH, MAST = 500_000, 5_000_000, 40.0
 
@@ -63,23 +66,20 @@ def compare(folder: Path, side: int, masts: int, k_factor: float | None = None) 
         print(f"  agree {(a == b).mean():.2%}; only raylos sees {(a > b).mean():.2%}, only GDAL {(b > a).mean():.2%}")
 
 
-def lidar(files: list[Path]) -> None:
+def rasters() -> None:
+    """`raylos map` of a noisy surface model, beside `gdal_viewshed`."""
+    print()
+    with tempfile.TemporaryDirectory() as scratch:
+        for case in ((3162, 1), (10_000, 1), (10_000, 1, 4 / 3), (10_000, 32)):
+            compare(Path(scratch), *case)
+
+
+def lidar() -> None:
+    """Loading the Delft tiles, beside laspy's reading of them."""
     import laspy
 
-    import raylos
-    from benchmarks.measure import best_time
-
+    files = sorted(Path(os.environ["RAYLOS_TEST_DATA"]).glob("delft_ahn3_*.laz"))
     theirs = best_time(lambda: [np.asarray(laspy.read(file).xyz) for file in files])
-    ours = best_time(lambda: raylos.load(files, crs="local"))
-    print(f"LiDAR: {ours:.2f} s, {ours / theirs:.1f}× laspy's {theirs:.2f} s")
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("lidar", nargs="*", type=Path, help="LAS or LAZ files to time instead")
-    if files := parser.parse_args().lidar:
-        lidar(files)
-    else:
-        with tempfile.TemporaryDirectory() as scratch:
-            for case in ((3162, 1), (10_000, 1), (10_000, 1, 4 / 3), (10_000, 32)):
-                compare(Path(scratch), *case)
+    with warnings.catch_warnings(action="ignore"):
+        ours = best_time(raylos.load, files, crs="EPSG:7415")
+    print(f"\nLiDAR: {ours:.2f} s, {ours / theirs:.1f}× laspy's {theirs:.2f} s")

@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from raylos.study.result import Result
     from raylos.tracing.hits import Blockers
     from raylos.tracing.tracer import Tracer
+    from raylos.viewer.page import view
 
 # Each name is imported on first use, which keeps `import raylos` and `raylos --help` quick.
 _HOMES = {
@@ -83,6 +84,7 @@ _HOMES = {
     "traffic": "motion.streets",
     "walkers": "motion.streets",
     "passengers": "motion.boarding",
+    "view": "viewer.page",
 }
 _MODULES = ("placement",)
 
@@ -133,6 +135,7 @@ __all__ = [
     "traffic",
     "tree",
     "vehicle",
+    "view",
     "walkers",
 ]
 

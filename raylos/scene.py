@@ -1,5 +1,6 @@
 """Immutable triangles in metres, z up."""
 
+import importlib
 from collections.abc import Callable, Iterable, Mapping
 from types import MappingProxyType
 from typing import Any
@@ -240,6 +241,9 @@ class Scene:
         import trimesh
 
         return trimesh.Trimesh(self.vertices.copy(), self.faces.copy(), process=False)
+
+    def _repr_html_(self) -> str:
+        return importlib.import_module("raylos.viewer.page").scene_html(self)  # by name, since it imports this module
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_remembered"}

@@ -26,6 +26,7 @@ MAY_IMPORT = {
     | {"motion", "generators", "readers", "placement", "tracing", "statistics", "models", "plots", "writers"},
     "campaigns": GEOMETRY
     | {"generators", "readers", "placement", "tracing", "statistics", "models", "study", "writers"},
+    "viewer": GEOMETRY | {"generators", "placement", "tracing", "statistics", "motion", "plots", "writers", "study"},
     "papers": {"placement", "plots", "models"},
 }
 FILES = {

@@ -15,7 +15,7 @@ import typer
 
 from raylos._files import inputs_guarded
 from raylos._version import __version__
-from raylos.cli import bench, dataset, fit, generate, info, link, models, reproduce, run, simulate, trace, track
+from raylos.cli import bench, dataset, fit, generate, info, link, models, reproduce, run, simulate, trace, track, view
 from raylos.cli.map import draw_map
 from raylos.errors import BackendError, InputError, RaylosWarning
 
@@ -26,6 +26,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "link": link.link,
     "map": draw_map,
     "track": track.track,
+    "view": view.view,
     "fit": fit.fit,
     "models": models.models,
     "simulate": simulate.simulate,

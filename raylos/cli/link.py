@@ -13,7 +13,6 @@ from raylos.cli.shared.scenes import SceneOptions, parse_points, with_scene_opti
 from raylos.errors import InputError
 
 if TYPE_CHECKING:
-    from raylos.scene import Scene
     from raylos.statistics.profile import LinkProfile
 
 InMetres = Annotated[str | None, typer.Option(metavar="X,Y,Z", help="In the scene's metres.")]
@@ -49,6 +48,7 @@ def link(
     from raylos.statistics.profile import link_profile
     from raylos.study.origin import describe, title
     from raylos.study.plan import given_points, warn_of_bulge
+    from raylos.study.verdict import link_facts
     from raylos.tracing.tracer import Tracer
     from raylos.writers.maps import PICTURES, draw_link
 
@@ -74,7 +74,7 @@ def link(
         save(draw_link(found), out, dpi=200)
     if not as_json:
         return print_facts(
-            {"scene": title(origin) + describe(scene), **_facts(found), **({"wrote": out} if out else {})}
+            {"scene": title(origin) + describe(scene), **link_facts(found), **({"wrote": out} if out else {})}
         )
     inputs = {"scene": origin, "tx": found.tx, "rx": found.rx, "frequency": hertz, "clearance": clearance}
     inputs |= {"k_factor": tracer.k_factor, "backend": tracer.backend}
@@ -89,32 +89,3 @@ def _numbers(found: "LinkProfile") -> dict[str, Any]:
     lengths = {"distance_2d": found.distance[-1], "distance_3d": math.dist(found.tx, found.rx)}
     names = ("tightest", "margin", "clearance", "tx_rise", "rx_rise")
     return {"los": found.los, **lengths, "blocker": blocker, **{name: getattr(found, name) for name in names}}
-
-
-def _place(scene: "Scene", point: Any) -> str:
-    words = ", ".join(f"{value:.2f}" for value in point)
-    return words if scene.crs is None else words + " (lon {:.6f}, lat {:.6f})".format(*scene.to_lonlat(point))
-
-
-def _facts(found: "LinkProfile") -> dict[str, str]:
-    scene, hit, hertz = found.scene, found.blocker, found.frequency
-    rule = f"{found.required:g} of the first Fresnel zone at {hertz / 1e9:g} GHz" if hertz else "plain"
-    facts = {"link": f"{math.dist(found.tx, found.rx):,.1f} m long; the rule is {rule}"}
-    facts["verdict"] = (
-        "LOS"
-        if found.los
-        else "NLOS: " + ("the line is clear, but the zone is not" if found.margin > 0 else "the line is blocked")
-    )
-    if not found.los:
-        facts["blocker"] = f"{' '.join(hit.name.split()) or 'unnamed'} ({hit.kind})"
-        facts["place"] = f"{_place(scene, hit.point)}, {math.dist(hit.point[:2], found.tx[:2]):,.1f} m from TX"
-    share = f", or {found.clearance:.2f} of the zone's radius" * bool(hertz)
-    tightest = f"{found.margin:.2f} m{share}, at {found.tightest_at[0]:,.1f} m from TX"
-    facts["clearance"] = tightest if math.isfinite(found.margin) else "nothing is near"
-    for name, end, rise in (("TX", found.tx, found.tx_rise), ("RX", found.rx, found.rx_rise)):
-        height = float(end[2] - scene.ground_height(*end[:2]))
-        need = (
-            "no height will do" if math.isinf(rise) else f"it needs {height + rise:,.2f} m, which is {rise:,.2f} m more"
-        )
-        facts[f"{name} height"] = f"{height:,.2f} m above the ground" + ("" if found.los else f"; raised alone, {need}")
-    return facts

@@ -192,10 +192,11 @@ def _figure(value: float, form: str = ".3g", unit: str = "") -> str:
 def _facts(found: dict[str, Any]) -> dict[str, str]:
     causes = "".join(f"; {share:.1%} by {kind}" for kind, share in found["blocked_by"].items())
     never = f"; {found['links_never_los']:,} links never have LOS and are left out" * bool(found["links_never_los"])
-    spread = {"mean": "mean_duration", "median": "median_duration", "90% end within": "p90_duration"}
+    rates = {"LOS to NLOS": "los_to_nlos", "NLOS to LOS": "nlos_to_los"}
+    spread = {"mean": "mean_duration", "median": "median_duration", "90th percentile": "p90_duration"}
     return {
         "LOS": f"{_figure(found['los_share'], '.1%')} of the time{causes}",
         "blockages": f"{found['blockages']:,}, at {_figure(found['rate'])} a second on a link{never}",
         "durations": ", ".join(f"{word} {_figure(found[key], unit=' s')}" for word, key in spread.items()),
-        "Markov rates": f"LOS to NLOS {_figure(found['los_to_nlos'], unit='/s')}, NLOS to LOS {_figure(found['nlos_to_los'], unit='/s')}",
+        "Markov rates": ", ".join(f"{word} {_figure(found[key], unit='/s')}" for word, key in rates.items()),
     }

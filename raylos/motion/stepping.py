@@ -76,7 +76,7 @@ class Stepper:
 
     def __iter__(self) -> Iterator[Piece]:
         alive = 1 if self.tracks is None else min(len(self.tracks.ids), 20_000)
-        steps = max(2, _SAMPLES_AT_ONCE // max(self.links, alive, 1))
+        steps = max(2, _SAMPLES_AT_ONCE // max(self.links // (4 if self._fixed else 1), alive, 1))
         for first in range(0, len(self.times), steps):
             yield self.piece(self.times[first : first + steps])
 

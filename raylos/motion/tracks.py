@@ -1,5 +1,6 @@
 """Bodies that move, and antennas that move with them."""
 
+import copy
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,7 +12,7 @@ from raylos._checks import FloatArray, IntArray, as_finite, as_xyz, number, one_
 from raylos.errors import InputError, warn
 from raylos.generators.solids import as_scene, merge, named
 from raylos.motion.bodies import body_mesh, usual_size
-from raylos.objects import KINDS
+from raylos.objects import KINDS, as_kinds
 from raylos.scene import Scene
 
 _MOMENT = 1e-6  # seconds; times this close are the same
@@ -86,9 +87,7 @@ class Tracks:
                 len(pace := speeds(self)[self.kind == word])
                 and (typical := np.median(np.append(pace[pace > 0], 0))) > limit
             ):
-                warn(
-                    f"a typical {word} moves at {typical:,.0f} m/s; are the times in seconds and the positions in metres?"
-                )
+                warn(f"a typical {word} moves at {typical:,.0f} m/s; are the units seconds and metres?")
 
     @property
     def id(self) -> Any:
@@ -134,6 +133,20 @@ class Tracks:
             return Antennas(self, *np.broadcast_arrays(bodies, up, front))
         except ValueError:
             raise InputError("the shapes of ids, height and ahead do not broadcast") from None
+
+    def without(self, *kinds: str | Iterable[str]) -> "Tracks":
+        """The tracks of all but these kinds of body."""
+        bodies = ~np.isin(self.kinds, as_kinds(kinds))
+        if bodies.all():
+            return self
+        rest, rows = copy.copy(self), bodies[self._body]
+        for names, kept in ((("ids", "kinds", "sizes"), bodies), (("time", "position", "heading", "_turn"), rows)):
+            for name in names:
+                setattr(rest, name, getattr(self, name)[kept])
+        rest._body = (np.cumsum(bodies) - 1)[self._body[rows]]
+        rest._firsts = np.searchsorted(rest._body, np.arange(len(rest.ids) + 1))
+        rest._index()
+        return rest
 
     def __add__(self, other: object) -> "Tracks":
         if not isinstance(other, Tracks):

@@ -43,7 +43,7 @@ def cell_extent(x: FloatArray, y: FloatArray, spacing: float) -> tuple[float, fl
     return x[0] - spacing / 2, x[-1] + spacing / 2, y[0] - spacing / 2, y[-1] + spacing / 2
 
 
-def _colouring(found: LosMap) -> tuple[Any, Any, FloatArray, list[Any]]:
+def colouring(found: LosMap) -> tuple[Any, Any, FloatArray, list[Any]]:
     """Colours, their scale, the values to show, and the keys of what the colour bar leaves out."""
     shadow, sight = Patch(color=SHADOW_COLOUR, label="NLOS"), Patch(color=LOS_COLOUR, label="LOS")
     if found.quantity == "los":
@@ -75,7 +75,7 @@ def plot_map(axes: Any, found: LosMap) -> Any:
     extent = cell_extent(found.x, found.y, found.spacing)
     if (every := 1 + max(found.values.shape) // _MOST_PIXELS) > 1:
         found = replace(found, values=found.values[::every, ::every], indoor=found.indoor[::every, ::every])
-    colours, scale, shown, keys = _colouring(found)
+    colours, scale, shown, keys = colouring(found)
     image = axes.imshow(
         shown,
         cmap=colours.with_extremes(bad=BUILDING_COLOUR),

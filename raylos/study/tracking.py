@@ -44,8 +44,7 @@ def central_site(tracer: Tracer, places: FloatArray, seed: int) -> FloatArray:
     """A site near the middle of some ``(N, 2)`` places."""
     middle, scene = np.median(places, axis=0), tracer.scene
     try:
-        sites = scene.sites.get("ceiling" if scene.interior else "street")
-        sites = choose_sites(tracer, None, None, seed)[0] if sites is None or not len(sites) else sites
+        sites = choose_sites(tracer, None, None, seed)[0]
     except NoSiteError:
         return np.append(middle, scene.ground_height(*middle) + STREET_SITE_HEIGHT)[None]
     return sites[[np.linalg.norm(sites[:, :2] - middle, axis=1).argmin()]]
@@ -57,7 +56,7 @@ def nearest_riders(tracks: Tracks, times: FloatArray, sites: FloatArray, most: i
     alive = np.flatnonzero((born <= times[-1]) & (gone >= times[0]))
     if not len(alive):
         raise InputError(
-            f"no body exists from {times[0]:g} to {times[-1]:g} s; they do from {tracks.time.min():g} to {tracks.time.max():g} s"
+            f"no body exists from {times[0]:g} to {times[-1]:g} s; the first is at {tracks.time.min():g} s"
         )
     if len(alive) > most:
         places = poses(tracks, times[:: 1 + len(times) // 30], alive, None)[..., :2]

@@ -54,14 +54,20 @@ def write_picture(found: LosMap, path: Path) -> None:
 
 
 def write_plan(scene: Scene, path: Path) -> None:
-    from raylos.plots.figure import new_figure, save
+    from raylos.plots.figure import save
+
+    save(draw_plan(scene), path, dpi=250)
+
+
+def draw_plan(scene: Scene) -> Any:
+    from raylos.plots.figure import new_figure
     from raylos.plots.maps import map_size
     from raylos.plots.plans import plot_plan
 
     heights = height_plan(scene)
     figure, axes = new_figure(size=map_size(heights.values.shape, True))
     plot_plan(axes, heights)
-    save(figure, path, dpi=250)
+    return figure
 
 
 def draw_link(profile: LinkProfile) -> Any:

@@ -72,6 +72,17 @@ class SceneOptions:
         """As ``raylos.run`` takes them."""
         return self.reading() | {"set": parse_settings(self.settings, "--set")}
 
+    def words(self) -> list[str]:
+        """The options that were given, as they are typed."""
+        words = []
+        for name, value in ((name, value) for name, value in vars(self).items() if value is not None):
+            flag = "--set" if name == "settings" else "--" + name.replace("_", "-")
+            if isinstance(value, bool):
+                words += [flag] if value else ["--city"] * (name == "interior")
+            else:
+                words += [f"{flag}={each}" for each in (value if isinstance(value, list) else [value])]
+        return words
+
     def with_free_aisle(self, name: str, wanted: bool) -> "SceneOptions":
         """A carriage in which passengers move has none who stand still, unless the user sets their number."""
         if (

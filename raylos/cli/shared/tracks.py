@@ -1,6 +1,7 @@
 """The options that go with a file of tracks."""
 
 import dataclasses
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -35,9 +36,12 @@ class TrackOptions:
     def open(self, path: Path, scene: "Scene") -> "Tracks":
         from raylos.readers.tracks import load_tracks
 
-        tracks = load_tracks(path, scene, **self.given())
-        for line in tracks.notes:
-            note(f"{path.name}: {line}")
+        with warnings.catch_warnings(record=True) as caught:
+            tracks = load_tracks(path, scene, **self.given())
+        warned = [str(each.message) for each in caught]
+        said = [f"{path.name}: {line}" for line in tracks.notes]
+        for line in [line for line in said if line not in warned] + [f"warning: {line}" for line in warned]:
+            note(line)
         return tracks
 
     def refuse_unused(self) -> None:

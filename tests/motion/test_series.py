@@ -1,0 +1,139 @@
+"""LOS over time, against static scenes and closed forms."""
+
+import numpy as np
+import pytest
+
+import raylos
+from tests import oracle
+from tests.scenes import box
+
+pytestmark = pytest.mark.filterwarnings("ignore:the Fresnel zone reaches")
+PLAIN = box((-300, -300, -1), (300, 300, 0), kind="ground", interior=False)
+
+
+def crowd(rng, count=40):
+    time = np.sort(rng.uniform(-2, 12, (count, 4)), axis=1).ravel()
+    place = (rng.uniform(-25, 25, (count, 1, 2)) + rng.normal(0, 3, (count, 4, 2))).reshape(-1, 2)
+    kind = np.repeat(np.where(np.arange(count) % 2, "person", "vehicle"), 4)
+    size = np.where((kind == "person")[:, None], (0.5, 0.9, 1.9), (6, 2, 3))
+    return raylos.Tracks(time, np.repeat(np.arange(count), 4), place, kind, size, rng.uniform(-7, 7, len(time)))
+
+
+@pytest.mark.parametrize("rule", [{}, {"frequency": 2e9, "clearance": 0.8}])
+@pytest.mark.parametrize("k_factor", [None, 0.05])
+def test_each_step_equals_a_static_scene_of_that_moment(backend, rule, k_factor):
+    rng, scene = np.random.default_rng(0), PLAIN + box((5, 5, 0), (15, 15, 9), kind="building")
+    tracks, times = crowd(rng), np.arange(0, 10, 2.5)
+    tx, rx = rng.uniform((-30, -30, 1), (30, 30, 8), (6, 1, 3)), rng.uniform((-30, -30, 0.7), (30, 30, 2), (200, 3))
+    series = raylos.los_series(
+        raylos.Tracer(scene, backend, k_factor=k_factor), tx, rx, tracks=tracks, times=times, **rule
+    )
+    assert {"", "building", "vehicle", "person"} <= set(series.kind.ravel())
+    for time, los, kind in zip(times, series.los, series.kind, strict=True):
+        frozen = raylos.Tracer(scene + tracks.at(time, scene), "numba", k_factor=k_factor)
+        assert (los != frozen.los(tx, rx, **rule)).sum() <= bool(k_factor)
+        assert (kind != frozen.blocker(tx, rx, **rule).kind).sum() <= bool(k_factor)
+    if k_factor is None:
+        oracle.assert_agrees(los[0], frozen.scene, tx[0], rx, rule.get("frequency"), 0.8)
+
+
+def test_a_lorry_blocks_for_its_length_over_its_speed():
+    lorry = raylos.Tracks([10, 0], "lorry", [(0, 50), (0, -50)], size=(12, 2.5, 4))
+    tracer, times = raylos.Tracer(PLAIN), np.arange(0.0005, 10, 0.001)
+    (event,) = raylos.los_series(tracer, (-40, 0, 2), (40, 0, 2), tracks=lorry, times=times).blockages()
+    assert (event.start, event.duration) == pytest.approx((4.4, 1.2), abs=1e-3)
+    assert (event.kind, event.cut_start, event.cut_end) == ("vehicle", False, False)
+    (event,) = raylos.los_series(tracer, (-40, 0, 2), (40, 0, 2), tracks=lorry, times=times, frequency=6e9).blockages()
+    assert event.duration == pytest.approx(1.2 + 2 * np.sqrt(299_792_458 / 6e9 * 20) / 10, abs=2e-3)
+
+
+def poisson_walkers(density, width, seconds, seed):
+    rng = np.random.default_rng(seed)
+    half = 110 + seconds
+    count = rng.poisson(density * (2 * half) ** 2)
+    start, angle = rng.uniform(-half, half, (count, 2)), rng.uniform(0, 2 * np.pi, count)
+    ends = np.r_[start, start + seconds * np.c_[np.cos(angle), np.sin(angle)]]
+    return raylos.Tracks(
+        np.repeat([0, seconds], count), np.tile(np.arange(count), 2), ends, "other", (width, width, 1.8)
+    )
+
+
+def spokes(count, near, far):
+    angle, rng = np.arange(count) * 2.4, np.random.default_rng(1)
+    rx = np.c_[rng.uniform(-90, 90, (count, 2)), np.full(count, near)]
+    return rx + np.c_[100 * np.cos(angle), 100 * np.sin(angle), np.full(count, far - near)], rx
+
+
+def test_the_rate_of_blockages_is_that_of_jain_kumar_and_panwar():
+    series = raylos.los_series(
+        raylos.Tracer(PLAIN),
+        *spokes(1500, 1.4, 5),
+        tracks=poisson_walkers(0.01, 0.05, 30, 0),
+        times=np.arange(0, 30, 0.02),
+    )
+    assert series.statistics()["los_to_nlos"] == pytest.approx(2 / np.pi * 0.01 * 100 * 0.4 / 3.6, rel=0.08)
+
+
+def test_los_in_a_poisson_crowd_is_the_chance_of_an_empty_strip():
+    series = raylos.los_series(
+        raylos.Tracer(PLAIN), *spokes(2000, 1.4, 5), tracks=poisson_walkers(0.1, 0.5, 20, 0), times=np.arange(20)
+    )
+    assert series.los.mean() == pytest.approx(np.exp(-0.1 * (100 / 9 * 0.5 * 4 / np.pi + 0.25)), rel=0.05)
+
+
+def test_headings_turn_the_short_way_and_bodies_exist_only_between_their_samples():
+    tracks = raylos.Tracks([0, 2], 1, (0, 0, 0), size=(10, 1, 1), heading=np.radians([170, -170]))
+    assert np.ptp(tracks.at(1).bounds, axis=0) == pytest.approx((10, 1, 1))
+    assert [len(tracks.at(time).faces) for time in (-0.1, 0, 2, 2.1)] == [0, 12, 12, 0]
+
+
+def test_an_antenna_rides_or_follows_a_route_and_its_own_body_blocks_only_on_request():
+    tracer, mast = raylos.Tracer(PLAIN + box((-5, 10, 0), (5, 12, 30), kind="building")), (0, 22, 5)
+    car = raylos.Tracks([0, 10], "car", [(-50, 0), (50, 0)])
+    options = {"tracks": car, "times": np.arange(-1.05, 11, 0.1)}
+    inside = car.antennas("car", height=1)
+    series = raylos.los_series(tracer, mast, inside, **options)
+    assert series.present.sum() == 100 and series.blockages().duration == pytest.approx([2.2])
+    assert np.array_equal(raylos.los_series(tracer, mast, car, times=options["times"]).los, series.los)
+    assert not raylos.los_series(tracer, mast, inside, self_blocking=True, **options).los.any()
+
+
+def test_cut_blockages_are_marked_and_do_not_bias_the_statistics():
+    rng, state, codes = np.random.default_rng(0), np.zeros(40_000, dtype=bool), []
+    for _ in range(100):
+        state = np.where(state, rng.random(len(state)) > 0.05, rng.random(len(state)) < 0.1)
+        codes.append(state * np.uint8(5))
+    series = raylos.LosSeries(np.arange(60) * 0.1, np.array(codes[40:]))
+    table, found = series.blockages(), series.statistics()
+    assert table.duration.sum() == pytest.approx(0.1 * (~series.los).sum())
+    assert (table.cut_start.sum(), table.cut_end.sum()) == ((~series.los[0]).sum(), (~series.los[-1]).sum())
+    assert table.duration.mean() < 1.6 and found["mean_duration"] == pytest.approx(2, rel=0.08)
+    assert found["median_duration"] == pytest.approx(1.4, abs=0.11) and found["los_to_nlos"] == pytest.approx(
+        1, rel=0.03
+    )
+
+
+@pytest.mark.parametrize(
+    ("scene", "move"),
+    [
+        (raylos.carriage(24, seated=24, carriages=2), raylos.passengers),
+        (raylos.madrid_grid(trees=1), raylos.walkers),
+        (raylos.manhattan_grid(), raylos.traffic),
+    ],
+)
+def test_generated_bodies_are_seeded_and_keep_out_of_the_scene(scene, move):
+    tracks, tracer = move(scene, 30, seed=1), raylos.Tracer(scene)
+    assert np.array_equal(tracks.position, move(scene, 30, seed=1).position)
+    for time in np.linspace(0, 30, 7):
+        bodies = tracks.at(time, scene)
+        a, b = (bodies.vertices[bodies.faces[:, k]].clip((-1e9, -1e9, 0.1), (1e9, 1e9, 1.9)) for k in (0, 1))
+        assert len(a) > 1000 and tracer.los(a, b).all() and (scene.interior or not tracer.indoor(a).any())
+
+
+def test_bad_tracks_name_the_rows_or_the_cause():
+    with pytest.raises(raylos.InputError, match="rows 0 and 2 give two positions for id 7"):
+        raylos.Tracks([1, 2, 1], 7, [(0, 0), (1, 0), (2, 0)])
+    with pytest.warns(raylos.RaylosWarning, match="1,400 m/s"):
+        raylos.Tracks([0, 1, 2], 7, [(0, 0), (1400, 0), (2800, 0)], "person")
+    with pytest.warns(raylos.RaylosWarning, match="outside the scene"):
+        raylos.los_series(raylos.Tracer(PLAIN), (0, 0, 5), (9, 0, 5), tracks=raylos.Tracks([0], 1, (5e5, 0)))
