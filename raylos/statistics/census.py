@@ -8,7 +8,7 @@ import numpy as np
 from raylos._checks import FloatArray
 from raylos.grids import Grid, sample_triangles
 from raylos.objects import KINDS
-from raylos.scene import Scene, has_data, layers_of, mesh_of
+from raylos.scene import Scene, has_data, lattice_of, layers_of, mesh_of
 
 _PLAN_CELLS = 2_000_000
 
@@ -16,16 +16,24 @@ _PLAN_CELLS = 2_000_000
 def census(scene: Scene) -> dict[str, Any]:
     """Counts by kind, the buildings' heights above the ground, the share that are guesses, and what was skipped."""
     kinds, counts = np.unique(scene.objects.kind, return_counts=True)
-    scene, notes = mesh_of(scene), scene.notes
+    whole, scene, notes = scene, mesh_of(scene), scene.notes
     objects = scene.objects
     buildings = objects.kind == "building"
     above = scene.vertices[:, 2] - scene.ground_height(*scene.vertices[:, :2].T)
     heights = np.full(len(objects), -np.inf)
     np.maximum.at(heights, objects.of_face, above[scene.faces].max(axis=1))
     spread = np.percentile(heights[buildings], [0, 5, 50, 95, 100]) if buildings.any() else ()
+    count = int(buildings.sum())
+    if lattice_of(whole) is not None and "building" in kinds:  # a raster is one object, so its patches are counted
+        from scipy.ndimage import label
+
+        plan = _cells(whole.area, _PLAN_CELLS)
+        tops = _tops(whole, plan, ["building"]) - whole.ground_height(*plan.centres())
+        count = label(tops > 0)[1]
+        spread = np.percentile(tops[tops > 0], [0, 5, 50, 95, 100]) if count else ()
     return {
         "objects": dict(zip(kinds.tolist(), counts.tolist(), strict=True)),
-        "buildings": int(buildings.sum()),
+        "buildings": count,
         "heights": dict(zip(("min", "p5", "median", "p95", "max"), spread, strict=False)),
         "guessed_share": float(objects.guessed[buildings].mean()) if buildings.any() else 0.0,
         "skipped": [note.removeprefix("skipped ") for note in notes if note.startswith("skipped ")],

@@ -17,6 +17,7 @@ from raylos._files import inputs_guarded, will_write
 from raylos.errors import InputError
 from raylos.generators import GENERATORS
 from raylos.objects import as_kinds
+from raylos.readers.surfaces.window import only_near
 from raylos.scene import Scene
 from raylos.statistics.comparison import compare, default_families
 from raylos.statistics.curve import LosCurve, split_by_height, traced_curve
@@ -101,7 +102,8 @@ def run(
     folder = None if out is None else Path(out).expanduser()
     with inputs_guarded():
         will_write(*(folder / name for name in EVERY_FILE) if folder else ())
-        tracer, origin = _open_tracer(scene, scene_options, backend, threads, k_factor, seed)
+        with only_near(tx, tx_lonlat, range if area is None else None):
+            tracer, origin = _open_tracer(scene, scene_options, backend, threads, k_factor, seed)
         placing: dict[str, Any] = {
             "area": area,
             "layout": receivers,

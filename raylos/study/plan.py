@@ -15,7 +15,7 @@ from raylos.errors import InputError, warn
 from raylos.placement.area import above_ground, as_heights, cell_centres
 from raylos.placement.region import Region, has_gaps, is_covered, region_of
 from raylos.placement.transmitters import NoSiteError
-from raylos.scene import Scene, lattice_of, layers_of
+from raylos.scene import Scene, lattice_of
 from raylos.statistics.curve import bin_edges
 from raylos.statistics.elevation import ELEVATIONS, as_elevations, roof_level
 from raylos.tracing.counting import AllPairs
@@ -24,6 +24,7 @@ from raylos.tracing.tracer import Tracer
 LAYOUTS = ("grid", "drop", "facades")
 
 _RECEIVERS, _MAP_CELLS = 500_000, 1_000_000
+_FEWEST_OWN_CELLS = 10_000
 _CITY_RANGE, _INTERIOR_RANGE = 500.0, 30.0
 _BINS = 100
 _LARGEST_BULGE = 1.0
@@ -106,9 +107,13 @@ def default_spacing(scene: Scene, area: FloatArray, levels: int) -> float:
 
 
 def map_spacing(scene: Scene, corners: FloatArray) -> float:
-    """A large raster's own, or else one that gives about a million cells."""
+    """A raster's own; or else, or for a tiny raster, one that gives about a million cells."""
     lattice = lattice_of(scene)
-    if lattice is not None and layers_of(scene) and math.isclose(*lattice[1], rel_tol=1e-6):
+    if (
+        lattice is not None
+        and math.isclose(*lattice[1], rel_tol=1e-6)
+        and np.ptp(scene.area, axis=0).prod() > _FEWEST_OWN_CELLS * lattice[1].prod()
+    ):
         return float(lattice[1, 0])
     return round_up(math.sqrt(np.ptp(corners, axis=0).prod() / _MAP_CELLS))
 

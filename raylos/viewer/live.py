@@ -78,9 +78,9 @@ class Viewer:
 
     def _add_controls(self, gui: Any) -> None:
         model, now, small = self._model, self.settings, self._model.scene.interior
-        gui.configure_theme(
-            control_layout="collapsible", control_width="large", show_logo=False, show_share_button=False
-        )
+        gui.configure_theme(show_logo=False, show_share_button=False)
+        gui.main_panel.dock_right()
+        gui.main_panel.set_width(380)
         gui.set_panel_label("raylos")
         self._legend, self._notes = gui.add_html(""), gui.add_html("")
         self._mode = gui.add_dropdown("A click places", ("the receiver", "the transmitter"))

@@ -58,7 +58,7 @@ class Page:
                 times = np.linspace(model.tracks.time.min(), model.tracks.time.max(), frames)
                 for time in times:
                     stage.show_bodies(model.tracks, time, frozenset())
-                    recording.insert_sleep(times[1] - times[0])
+                    recording.insert_sleep(float(times[1] - times[0]))
                 title += f". The map is at {now.time:g} s"
             page = recording.as_html()
         finally:

@@ -62,7 +62,13 @@ def _glb(scene: Scene) -> bytes:
             {"bufferView": 1, "byteOffset": at[1], "componentType": _UINT, "count": faces.size, "type": "SCALAR"}
         )
         primitive = {"attributes": {"POSITION": 2 * number}, "indices": 2 * number + 1}
-        meshes.append({"name": name, "primitives": [primitive], "extras": {"raylos_name": name, "raylos_kind": kind}})
+        meshes.append(
+            {
+                "name": name,
+                "primitives": [primitive],
+                "extras": {"raylos_name": name, "raylos_kind": kind, "raylos_place": number},
+            }
+        )
         nodes.append({"name": name, "mesh": number})
         at = [at[0] + points[-1].nbytes, at[1] + indices[-1].nbytes]
     views = [

@@ -8,7 +8,7 @@ from tests import oracle
 from tests.scenes import box
 
 pytestmark = pytest.mark.filterwarnings("ignore:the Fresnel zone reaches")
-PLAIN = box((-300, -300, -1), (300, 300, 0), kind="ground", interior=False)
+PLAIN = box((-300, -300, -1), (300, 300, 0), kind="ground", interior=False, ground=0)
 
 
 def crowd(rng, count=40):
@@ -123,7 +123,7 @@ def test_cut_blockages_are_marked_and_do_not_bias_the_statistics():
 )
 def test_generated_bodies_are_seeded_and_keep_out_of_the_scene(scene, move):
     tracks, tracer = move(scene, 30, seed=1), raylos.Tracer(scene)
-    assert np.array_equal(tracks.position, move(scene, 30, seed=1).position)
+    assert np.array_equal(tracks.position, move(scene, 30, seed=1).position, equal_nan=True)
     for time in np.linspace(0, 30, 7):
         bodies = tracks.at(time, scene)
         a, b = (bodies.vertices[bodies.faces[:, k]].clip((-1e9, -1e9, 0.1), (1e9, 1e9, 1.9)) for k in (0, 1))

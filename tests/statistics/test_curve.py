@@ -19,7 +19,7 @@ def links():
 
 @pytest.mark.parametrize(("kind", "frequency"), [("2d", None), ("3d", 3.5e9)])
 def test_counts_match_a_histogram(backend, links, kind, frequency, monkeypatch):
-    monkeypatch.setattr(counting, "_LINKS_PER_BATCH", 3000)
+    monkeypatch.setattr(counting, "_COUNTS_AT_ONCE", 40)
     tracer, (_, tx, rx) = Tracer(town(), backend), links
     done = []
     curve = los_curve(tracer, tx, rx, bins=EDGES, distance=kind, frequency=frequency, progress=done.append)

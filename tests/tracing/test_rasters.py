@@ -75,7 +75,7 @@ def test_every_query_agrees_with_the_same_surface_as_triangles(k_factor):
         assert np.isclose(*depths, atol=0.02, rtol=1e-3).mean() > (0.97 if rule else 0.995)
     for options in ({"distance": "3d"}, {"frequency": 2e9}):
         one, other = (raylos.los_curve(each, tx[:5], rx, bins=np.arange(0, 41, 4), **options) for each in (grid, mesh))
-        assert np.array_equal(one.total, other.total) and np.abs(one.los - other.los).sum() <= 3
+        assert np.array_equal(one.links, other.links) and np.abs(one.los - other.los).sum() <= 3
     one, other = (raylos.los_graph(each, rx[:300], max_distance=25) for each in (grid, mesh))
     assert one.nnz > 1000 and (one != other).nnz <= 4
 

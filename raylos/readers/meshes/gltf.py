@@ -43,6 +43,7 @@ def read(path: Path, options: Options) -> list[MeshLayer]:
     placed = [(node, graph[node][0], found["geometry"][graph[node][1]]) for node in graph.nodes_geometry]
     solids = [(node, matrix, part) for node, matrix, part in placed if "faces" in part]
     limit_triangles(sum(len(part["faces"]) for *_, part in solids))
+    solids.sort(key=lambda solid: solid[2].get("metadata", {}).get("raylos_place", 0))  # trimesh reverses them
     pieces = []
     for node, matrix, part in solids:
         vertices, faces = np.asarray(part["vertices"], dtype=float), np.asarray(part["faces"], dtype=np.int64)
