@@ -84,8 +84,11 @@ def city() -> None:
 
 def _grown(copies: int) -> tuple[float, float, float]:
     tracer = raylos.Tracer(tiled_munich(2, copies))
-    tx, rx = _antennas(tracer, 400 * copies)
-    raylos.los_curve(tracer, tx[:3], rx[:5000], bins=_EDGES)
+    tx, rx = (
+        raylos.placement.drop(tracer, 400 * copies, heights=25, area=tracer.scene.area.ravel()),
+        _antennas(tracer, 1)[1],
+    )
+    raylos.los_curve(tracer, tx[:3], rx[::100], bins=_EDGES)
     before = reset_peak()
     return timed(raylos.los_curve, tracer, tx, rx, bins=_EDGES)[0], memory() - before, rx.nbytes / 2**20
 

@@ -5,6 +5,7 @@ import json
 import re
 import shlex
 import shutil
+import warnings
 from pathlib import Path
 
 import duckdb
@@ -15,7 +16,14 @@ import raylos
 from raylos.cli import _COMMANDS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "meshes" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "meshes" / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+REAL_FILES = {
+    "city.geojson": "manhattan_district.geojson",
+    "tile.laz": "ign_stbarth.laz",
+    "streets.osm": "berlin_neukolln.osm",
+    "fcd.xml.gz": "berlin_sumo_fcd.xml.gz",
+    "streets.net.xml.gz": "berlin_sumo.net.xml.gz",
+}
 
 
 def name_of(page):
@@ -35,7 +43,11 @@ def write_a_users_buildings():
 
 @pytest.mark.filterwarnings("ignore:some links lie outside")
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=name_of)
-def test_the_examples_run(page, cli):
+def test_the_examples_run(page, cli, request):
+    for name, real in REAL_FILES.items():
+        if any(name in text for _, text in blocks(page)):
+            shutil.copy(request.getfixturevalue("data") / real, name)
+            warnings.simplefilter("ignore", raylos.RaylosWarning)  # real files draw some
     shutil.copytree(ROOT / "examples", "examples")
     write_a_users_buildings()
     names = {}
@@ -45,7 +57,7 @@ def test_the_examples_run(page, cli):
         elif language == "sql":
             assert duckdb.sql(text).fetchall()
         else:
-            for command in re.findall(r"(?:^|&& \.venv/bin/)raylos (?!bench)(.*)", text, re.MULTILINE):
+            for command in re.findall(r"(?:^|&& \.venv/bin/)raylos (?!bench +#)(.*)", text, re.MULTILINE):
                 assert cli(*shlex.split(command, comments=True)).out
 
 
@@ -56,7 +68,7 @@ def test_links_lead_somewhere(page):
         assert target.exists(), path
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [heading.lower().replace(" ", "-").replace("'", "") for heading in headings]
 
 
 def test_the_api_page_lists_the_public_names_and_commands():

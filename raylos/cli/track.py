@@ -16,7 +16,7 @@ from raylos.errors import InputError
 Riders = Annotated[list[str] | None, typer.Option(metavar="ID", help="The body on which it rides, or all. Repeatable.")]
 Route = Annotated[Path | None, typer.Option(metavar="FILE", help="A route for it to follow: GPX or a table.")]
 Height = Annotated[float | None, typer.Option(metavar="H", help="Its height above its body's base, or its route.")]
-_DURATION, _STEP, _RANGE = 60.0, 0.1, 300.0
+_DURATION = 60.0
 
 
 @with_scene_options
@@ -66,8 +66,8 @@ def track(
     import numpy as np
 
     from raylos._checks import number
-    from raylos.motion.stepping import Stepper, even_times, sampling_step
-    from raylos.motion.tracks import Antennas, as_route, delay
+    from raylos.motion.stepping import Stepper
+    from raylos.motion.tracks import as_route
     from raylos.readers.tracks import load_tracks
     from raylos.study import recording, tracking
     from raylos.study.origin import describe, title
@@ -102,39 +102,11 @@ def track(
         return tracks.antennas(None if riders == ["all"] else riders, height=height) if riders and tracks else fixed
 
     a, b = end("tx", tx, tx_lonlat, tx_on, tx_route, tx_height), end("rx", rx, rx_lonlat, rx_on, rx_route, rx_height)
-    clock = next((each.tracks for each in (b, a) if isinstance(each, Antennas)), tracks)
-    assert clock is not None
-    known = clock.time + delay(clock, tracks.epoch if tracks else None)
-    first = float(known.min()) if start is None else number(start, "start")
-    pace = min(sampling_step(clock), _STEP) if step is None else number(step, "step", least=1e-5)
-    times = even_times(first, float(known.max()) if length is None else first + length, pace)
-    limit, pairs = None if reach is None else number(reach, "range", above=0), ()
-    if (
-        a is None
-        and b is None
-        and tracks
-        and len(pairs := tracking.vehicle_pairs(tracks, times, limit or _RANGE, links, seed))
-    ):
-        a, b = tracks.antennas(pairs[:, 0], height=tx_height), tracks.antennas(pairs[:, 1], height=rx_height)
-    else:
-        a = (
-            tracking.central_site(tracer, (b if isinstance(b, np.ndarray) else clock.position)[:, :2], seed)
-            if a is None
-            else a
-        )
-        if b is None and tracks is None:
-            raise InputError("give receivers: --rx, --rx-lonlat or --rx-route")
-        if b is None and tracks:
-            sites = a if isinstance(a, np.ndarray) else a.points(times[len(times) // 2 :][:1], scene)[0]
-            b = tracks.antennas(
-                tracking.nearest_riders(tracks, times, sites, max(1, links // len(sites))), height=rx_height
-            )
-        a, b = tracking.every_pair(a, b)
-    driving = all(
-        isinstance(e, Antennas) and e.tracks is tracks and (e.tracks.kinds[e.bodies] == "vehicle").all() for e in (a, b)
+    plan = tracking.plan_record(
+        tracer, tracks, (a, b), (tx_height, rx_height), (start, length, step), most=links, reach=reach, seed=seed
     )
-    limit = limit or (_RANGE if driving else None)
-    stepper = Stepper(tracer, a, b, tracks, times, rule, self_blocking=self_blocking, reach=limit or np.inf)
+    times, pace, limit, driving = plan.times, plan.step, plan.reach, plan.between_vehicles
+    stepper = Stepper(tracer, plan.tx, plan.rx, tracks, times, rule, self_blocking=self_blocking, reach=limit or np.inf)
 
     files = [*recording.FILES, *recording.SHARE_FILES * driving, *[recording.ANIMATION] * animate]
     folder = ResultFolder(out, "track.json")

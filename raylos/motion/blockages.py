@@ -12,7 +12,9 @@ from raylos.objects import KINDS
 KIND_NAMES = np.array(["", *KINDS] + [""] * (ABSENT - len(KINDS)))
 _LOS, _BLOCKED, _GONE = range(3)
 _STATE = np.array([_LOS] + [_BLOCKED] * (ABSENT - 1) + [_GONE], np.int8)
-_COLUMNS = "link,start,duration,kind,cut_start,cut_end"
+_COLUMNS = np.dtype(
+    [("link", "i8"), ("start", "f8"), ("duration", "f8"), ("kind", "U10"), ("cut_start", "?"), ("cut_end", "?")]
+)
 
 
 class Blockages:
@@ -40,7 +42,7 @@ class Blockages:
         link, row = np.nonzero(((before == _BLOCKED) != (after == _BLOCKED)).T)
         begins, same = after[row, link] == _BLOCKED, np.append(False, link[1:] == link[:-1])
         opened = time[row], codes[row, link], before[row, link] == _GONE
-        kept = self._start, self._code, self._cut
+        kept: tuple[Any, ...] = self._start, self._code, self._cut
         start, code, cut = (
             np.where(same, np.roll(new, 1), old[link])[~begins] for new, old in zip(opened, kept, strict=True)
         )
@@ -59,7 +61,7 @@ class Blockages:
     def _table(self, link: Any, start: Any, duration: Any, code: Any, cut_start: Any, cut_end: Any) -> Any:
         duration = duration.round(6)
         self._durations.update(zip(duration[~cut_start].tolist(), cut_end[~cut_start].tolist(), strict=True))
-        return np.rec.fromarrays([link, start, duration, KIND_NAMES[code], cut_start, cut_end], names=_COLUMNS)
+        return np.rec.fromarrays([link, start, duration, KIND_NAMES[code], cut_start, cut_end], _COLUMNS)
 
     def survival(self) -> tuple[FloatArray, FloatArray]:
         """Durations, and the share of blockages that last longer, by Kaplan and Meier's estimate."""

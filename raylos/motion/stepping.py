@@ -146,9 +146,9 @@ def _as_end(end: Any, name: str, tracks: Tracks | None) -> Any:
     return end if isinstance(end, Antennas) else as_points(end, name)
 
 
-def sampling_step(tracks: Tracks) -> float:
+def usual_step(tracks: Tracks) -> float:
     gaps = np.diff(tracks.time)[tracks.id[1:] == tracks.id[:-1]]
-    return float(f"{np.median(gaps):.6g}") if len(gaps) else 1.0
+    return float(np.clip(float(f"{np.median(gaps):.4g}"), 1e-3, 0.1)) if len(gaps) else 0.1
 
 
 def even_times(start: float, end: float, step: float) -> FloatArray:
@@ -162,7 +162,7 @@ def _times(times: Any, moving: list[Tracks], epoch: Any) -> FloatArray:
         if not moving or not len(moving[0].time):
             raise InputError("nothing moves, so give times=")
         own = moving[0].time + delay(moving[0], epoch)
-        return even_times(own.min(), own.max(), min(sampling_step(moving[0]), 0.1))
+        return even_times(own.min(), own.max(), usual_step(moving[0]))
     seconds = as_seconds(times, "times", epoch)[0]
     if not len(seconds) or (np.diff(seconds) <= 0).any():
         raise InputError("times must hold one or more times, each later than the one before")

@@ -152,7 +152,7 @@ class Tracks:
         if not isinstance(other, Tracks):
             return NotImplemented
         names = [each.ids.astype(str) for each in (self, other)]
-        for name in np.intersect1d(*names)[:1]:
+        for name in np.intersect1d(names[0], names[1])[:1]:
             raise InputError(f"both sets of tracks have the id {str(name)!r}")
         both = object.__new__(Tracks)
         for name in ("position", "heading", "kinds", "sizes", "_turn"):

@@ -8,7 +8,8 @@ import numpy as np
 from raylos._files import inert, write_csv
 from raylos._views import printable
 from raylos.motion.stepping import Stepper
-from raylos.study.tracking import Gathering, end_names
+from raylos.study.gathering import Gathering
+from raylos.study.tracking import end_names
 from raylos.writers.series import blockage_columns, growing_table, series_columns, write_animation
 
 FILES = ("series.csv", "blockages.csv", "links.csv", "timeline.png", "durations.png")

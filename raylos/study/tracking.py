@@ -1,24 +1,22 @@
-"""The job of ``raylos track``: who moves, which links to follow, and what is gathered as the record is traced."""
+"""The job of ``raylos track``: who moves, and which links to follow at which times."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from raylos._checks import FloatArray
+from raylos._checks import FloatArray, number
 from raylos.errors import InputError
-from raylos.motion.blockages import Blockages
 from raylos.motion.boarding import passengers
-from raylos.motion.stepping import ABSENT, Piece, Stepper
+from raylos.motion.stepping import even_times, usual_step
 from raylos.motion.streets import traffic, walkers
-from raylos.motion.tracks import Antennas, Tracks, lifetimes, poses
-from raylos.objects import KINDS
+from raylos.motion.tracks import Antennas, Tracks, delay, lifetimes, poses
 from raylos.placement.transmitters import NoSiteError
 from raylos.scene import STREET_SITE_HEIGHT, Scene
-from raylos.study.plan import choose_sites, round_up
+from raylos.study.plan import choose_sites
 from raylos.tracing.tracer import Tracer
 
-_LINKS_SHOWN, _TIMES_SHOWN = 40, 1500
+_RANGE = 300.0  # between vehicles
 
 
 def generated_tracks(scene: Scene, duration: float, seed: int) -> Tracks:
@@ -77,69 +75,51 @@ def every_pair(tx: Any, rx: Any) -> tuple[Any, Any]:
     return tx[rows], rx[columns]
 
 
+@dataclass
+class RecordPlan:
+    tx: Any
+    rx: Any
+    times: FloatArray
+    step: float
+    reach: float | None
+    between_vehicles: bool
+
+
+def plan_record(
+    tracer: Tracer,
+    tracks: Tracks | None,
+    ends: Any,
+    heights: Any,
+    timing: Any,
+    *,
+    most: int,
+    reach: float | None,
+    seed: int,
+) -> RecordPlan:
+    """Fill in whatever is None: the two ends, the heights at which they ride, and the start, duration and step."""
+    (tx, rx), (start, duration, step) = ends, timing
+    clock: Any = next((end.tracks for end in (rx, tx) if isinstance(end, Antennas)), tracks)
+    known = clock.time + delay(clock, tracks and tracks.epoch)
+    start = float(known.min()) if start is None else number(start, "start")
+    step = usual_step(clock) if step is None else number(step, "step", least=1e-5)
+    times = even_times(start, float(known.max()) if duration is None else start + duration, step)
+    reach = None if reach is None else number(reach, "range", above=0)
+    if tx is None and rx is None and tracks and len(pairs := vehicle_pairs(tracks, times, reach or _RANGE, most, seed)):
+        tx, rx = (tracks.antennas(ids, height=height) for ids, height in zip(pairs.T, heights, strict=True))
+        return RecordPlan(tx, rx, times, step, reach or _RANGE, True)
+    if tx is None:
+        tx = central_site(tracer, (rx if isinstance(rx, np.ndarray) else clock.position)[:, :2], seed)
+    if rx is None:
+        if tracks is None:
+            raise InputError("give receivers: --rx, --rx-lonlat or --rx-route")
+        sites = tx if isinstance(tx, np.ndarray) else tx.points(times[[len(times) // 2]], tracer.scene)[0]
+        rx = tracks.antennas(nearest_riders(tracks, times, sites, max(1, most // len(sites))), height=heights[1])
+    riding = [end for end in (tx, rx) if isinstance(end, Antennas) and end.tracks is tracks]
+    driving = len(riding) == 2 and all((end.tracks.kinds[end.bodies] == "vehicle").all() for end in riding)
+    return RecordPlan(*every_pair(tx, rx), times, step, reach or (_RANGE if driving else None), driving)
+
+
 def end_names(end: Any) -> list[str]:
     if isinstance(end, Antennas):
         return end.tracks.ids[end.bodies].astype(str).tolist()
     return [" ".join(f"{value:.2f}" for value in point) for point in end]
-
-
-@dataclass
-class Shares:
-    """Samples by distance: all; with LOS; blocked by a vehicle alone; blocked by the scene; the rest."""
-
-    edges: FloatArray
-    counts: Any
-
-    @property
-    def distance(self) -> FloatArray:
-        return (self.edges[1:] + self.edges[:-1]) / 2
-
-    def add(self, piece: Piece) -> None:
-        present = piece.codes != ABSENT
-        lengths = np.broadcast_to(np.hypot(*np.moveaxis(piece.rx - piece.tx, -1, 0)[:2]), present.shape)[present]
-        codes, bins = piece.codes[present], len(self.edges) - 1
-        by_vehicle = codes == KINDS.index("vehicle") + 1
-        state = np.select([codes == 0, piece.by_scene[present], by_vehicle], [0, 2, 1], 3)
-        place = np.minimum(lengths // self.edges[1], bins - 1).astype(int)
-        self.counts += np.bincount(state * bins + place, minlength=4 * bins).reshape(4, bins)
-
-    def columns(self) -> dict[str, Any]:
-        """TR 37.885 gives the chance of LOS where no building blocks, so ``los_in_open`` stands beside it."""
-        from raylos.models.catalogue import model
-
-        total = self.counts.sum(axis=0)
-        with np.errstate(invalid="ignore"):
-            shares = dict(zip(("los", "by_vehicle", "by_building", "by_other"), self.counts / total, strict=True))
-            shares["los_in_open"] = self.counts[0] / (total - self.counts[2])
-        shares |= {f"tr37885_{name}": model(f"37.885-{name}")(self.distance) for name in ("urban", "highway")}
-        return {
-            name: values[total > 0] for name, values in {"distance": self.distance, "samples": total, **shares}.items()
-        }
-
-
-class Gathering:
-    """What is kept of a record. It does not grow with the record's length."""
-
-    def __init__(self, stepper: Stepper, reach: float | None) -> None:
-        self.tally, self.shares = Blockages(stepper.links), None
-        if reach is not None:
-            edges = np.arange(0, reach + (width := round_up(reach / 12)) * 0.999, width)
-            self.shares = Shares(edges, np.zeros((4, len(edges) - 1), np.int64))
-        self._every, self._done = 1 + len(stepper.times) // _TIMES_SHOWN, 0
-        self._links = np.unique(np.linspace(0, stepper.links - 1, 50 * _LINKS_SHOWN).astype(int))
-        self.times, self._codes = stepper.times[:: self._every], list[Any]()
-
-    def add(self, piece: Piece) -> Any:
-        """Return the blockages that end in it."""
-        self._codes.append(piece.codes[-self._done % self._every :: self._every, self._links])
-        self._done += len(piece.time)
-        if self.shares:
-            self.shares.add(piece)
-        return self.tally.add(piece.time, piece.codes)
-
-    def timeline(self) -> tuple[Any, Any]:
-        """The numbers of some links, chosen among those that change, and their codes at ``times``."""
-        varied = np.flatnonzero(self.tally.changes[:, self._links].any(axis=0))
-        varied = varied if len(varied) and len(self._links) > _LINKS_SHOWN else np.arange(len(self._links))
-        chosen = varied[np.unique(np.linspace(0, len(varied) - 1, _LINKS_SHOWN).astype(int))]
-        return self._links[chosen], np.concatenate(self._codes)[:, chosen]

@@ -39,6 +39,7 @@ class Viewer:
         self._changed, self._lock, self._stopped = threading.Event(), threading.Lock(), False
         self._click: Any = None
         self._saver: Any = None
+        self._dragged: Any = None  # where a page last put the handle
         self._mapped: Settings | None = None
         self._linked: Settings | None = None
         self.sent = threading.Event()  # is set whenever a map has gone out
@@ -137,7 +138,6 @@ class Viewer:
             self._dragged = self._model.limited(self._handle.position + self.stage.origin)
             return {"tx": self._dragged}
 
-        self._dragged: Any = None
         self._on(self._handle.on_update, dragged)
         self._on(api.on_click(), lambda event: self._keep("_click", (event.ray_origin, event.ray_direction)))
 

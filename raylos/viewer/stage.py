@@ -122,7 +122,7 @@ class Stage:
             self._ball("/rx", found.rx, _ZONE_COLOUR, 0.7),
         ]
         if found.frequency and (length := np.linalg.norm(way := found.rx - found.tx)) > 0:
-            vertices, faces = _spindle(found.radius.max() * found.required, length)
+            vertices, faces = _spindle(found.radius.max() * found.required, float(length))
             side = np.cross(way, (0, 0, 1)) if way[:2].any() else np.array([1.0, 0, 0])
             axes = np.array([each / np.linalg.norm(each) for each in (side, np.cross(way, side), way)])
             points = vertices @ axes + ends.mean(axis=0) - self.origin

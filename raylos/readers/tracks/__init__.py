@@ -56,7 +56,7 @@ def load_tracks(
     will_read(file, *others, *([net] if net else []))
     with naming(f"{file}:"):
         root = root_of(file)
-        given = {"fps": fps, "unit": unit} if root else {}
+        given: dict[str, Any] = {"fps": fps, "unit": unit} if root else {}
         given |= {} if root == "fcd-export" else {"network": net, "types": types}
         for name in (name for name, value in given.items() if value is not None):
             raise InputError(f"{name}= does not apply to this kind of file")

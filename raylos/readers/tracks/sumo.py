@@ -84,7 +84,7 @@ def read(path: Path, scene: Scene | None, crs: Any, network: Path | None, type_f
     stream_xml(parser, path)
     if not bodies:
         raise InputError("it has no vehicle or person")
-    lines, times, body, x, y, z, angle = np.frombuffer(numbers).reshape(-1, 7).T
+    lines, times, which, x, y, z, angle = np.frombuffer(numbers).reshape(-1, 7).T
     if np.isnan(angle).any():
         raise InputError(
             f"line {lines[np.isnan(angle).argmax()]:.0f} has no angle; add it to SUMO's fcd-output.attributes"
@@ -92,7 +92,8 @@ def read(path: Path, scene: Scene | None, crs: Any, network: Path | None, type_f
     types, notes = {each.get("id", ""): each for file in type_files for each in _elements(file, "vType")}, list[str]()
     sorts = [(name, is_person) for (is_person, _), (_, name) in bodies.items()]
     sizes = {sort: _size(*sort, types, notes) for sort in dict.fromkeys(sorts)}
-    body, size = body.astype(int), np.array([sizes[sort] for sort in sorts])[body.astype(int)]
+    body = which.astype(int)
+    size = np.array([sizes[sort] for sort in sorts])[body]
     front, to_scene = _in_network(np.c_[x, y], scene, crs, network, notes)
     way = np.c_[np.sin(np.radians(angle)), np.cos(np.radians(angle))]
     middle = to_scene(front - way * size[:, :1] / 2)

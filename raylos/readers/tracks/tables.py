@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -89,8 +90,8 @@ def _sizes(table: Table, name: str) -> FloatArray:
     """NaN where there is none."""
     found = np.full(len(table.rows), np.nan)
     if name in table.columns and (given := [k for k, cell in enumerate(table.cells(name)) if cell.strip()]):
-        some = {"rows": [table.rows[k] for k in given], "lines": [table.lines[k] for k in given]}
-        found[given] = Table(**vars(table) | some).numbers(name)
+        some = replace(table, rows=[table.rows[k] for k in given], lines=[table.lines[k] for k in given])
+        found[given] = some.numbers(name)
     return found
 
 

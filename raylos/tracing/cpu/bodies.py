@@ -131,7 +131,7 @@ def _place(bodies: Bodies, poses: FloatArray, placed: FloatArray) -> _Grid:
             high = max(high[0], x + wide), max(high[1], y + deep), max(high[2], z + size[2])
             count, widths = count + 1, widths + wide + deep
     if not count:
-        return _Grid(low, high, 1.0, (np.int64(0), np.int64(0)))
+        return _Grid(low, high, 1.0, (count, count))
     wide, deep = high[0] - low[0], high[1] - low[1]
     cell = max(np.sqrt(wide * deep / (2 * count)), max(wide, deep) / (2 * count), widths / count)
     return _Grid(low, high, cell, (int(wide / cell) + 1, int(deep / cell) + 1))

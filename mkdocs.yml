@@ -1,0 +1,60 @@
+site_name: raylos
+strict: true
+use_directory_urls: false
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, content.code.copy]
+hooks: [docs/reference.py]
+exclude_docs: |
+  *.py
+  __pycache__
+markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences]
+validation:
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_options: {warnings: false, warn_unknown_params: false}
+            docstring_section_style: list
+            filters: ["!^_"]
+            merge_init_into_class: true
+            separate_signature: true
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+nav:
+  - index.md
+  - tutorial.md
+  - Recipes:
+      - recipes/city-model.md
+      - recipes/dataset.md
+      - recipes/backhaul.md
+      - recipes/best-roofs.md
+      - recipes/lidar.md
+      - recipes/sky.md
+      - recipes/carriage.md
+      - recipes/sumo.md
+      - recipes/gpu.md
+  - Guide:
+      - los.md
+      - inputs.md
+      - surfaces.md
+      - scenes.md
+      - maps.md
+      - models.md
+      - motion.md
+      - viewer.md
+      - simulation.md
+      - datasets.md
+      - reproductions.md
+      - performance.md
+      - cuda.md
+      - architecture.md
+  - Reference:
+      - api.md
+      - python.md
+      - commands.md
