@@ -19,4 +19,5 @@ def plot_rates(axes: Any, rates: Sequence[Mapping[str, Any]], against: str, labe
                 *zip(*points, strict=True), style, color=colour, markersize=3.5, linewidth=1.2, label=f"{name}, {rule}"
             )
     axes.set(xscale="log", yscale="log")
+    axes.tick_params(axis="x", which="minor", labelbottom=False)
     return tidy(axes, label, "Million links a second")

@@ -16,6 +16,7 @@ PLACE = raylos.Scene([], [], crs="EPSG:32633", ground=0, area=(393_000, 5_814_00
     [
         ("id,time,x,y\nb,0.5,5,0\nb,0,0,0\n", {}),
         ("Walks\n\nTrack ID;Time (ms);X (cm);Y (cm)\nb;0;0;0\nb;500;500,0;0\n", {}),
+        ("time,id,x,y\n14 May 2026 10:00:00,b\xa0,0,0\n14 May 2026 10:00:00.5,b,5,0\n", {}),
         ("frame\tid\tx\ty\n0\tb\t0\t0\n5\tb\t5\t0\n", {"fps": 10}),
         ("timestamp,id,x,y\n2026-03-29T00:59:59.75Z,b,0,0\n2026-03-29T03:00:00.25+02:00,b,5,0\n", {}),
         ("time,id,x,y\n31/01/2026 23:59:59.75,b,0,0\n01/02/2026 00:00:00.25,b,5,0\n", {}),
@@ -56,6 +57,12 @@ def test_sumo_gives_the_front_bumper_and_an_angle_from_north(tmp_path):
     assert tracks.position[:, :2] == pytest.approx(np.array([(94, 50), (0, 5)]))
     assert tracks.heading == pytest.approx([0, -np.pi / 2]) and tracks.size.tolist() == [[12, 2.5, 3.4], [10, 2.4, 2.4]]
     assert len(tracks.notes) == 1 and "class bus" in tracks.notes[0]
+
+
+def test_a_spreadsheets_dates_are_days(tmp_path):
+    (path := tmp_path / "tracks.csv").write_text("time,x,y\n46156.4166666667,0,0\n46156.416724537,50,0\n")
+    with pytest.warns(raylos.RaylosWarning, match="days since 1900"):
+        assert raylos.load_tracks(path).time.tolist() == [0, 5]
 
 
 def test_gpx_gives_a_route(tmp_path):

@@ -35,7 +35,19 @@ _SPELLINGS = {
 _CLOCKS, _SIZES = ("time", "millis", "frame"), ("length", "width", "height")
 _PLACES = [(clock, *axes) for axes in (("x", "y"), ("lon", "lat")) for clock in _CLOCKS]
 _SECONDS = dict.fromkeys(("", "s", "sec", "seconds", "utc", "-"), 1.0) | {"ms": 1e-3, "min": 60.0, "h": 3600.0}
-_DATES = ("%d.%m.%Y ", "%d/%m/%Y ", "%m/%d/%Y ", "%Y/%m/%d ", "%d-%m-%Y ", "%m/%d/%y ", "%d/%m/%y ", "")
+_DATES = (
+    "%d.%m.%Y ",
+    "%d/%m/%Y ",
+    "%m/%d/%Y ",
+    "%Y/%m/%d ",
+    "%d-%m-%Y ",
+    "%m/%d/%y ",
+    "%d/%m/%y ",
+    "%d %b %Y ",
+    "%d-%b-%Y ",
+    "%d %B %Y ",
+    "",
+)
 _HOURS = ("%H:%M:%S.%f", "%H:%M:%S", "%I:%M:%S %p", "%H:%M", "%M:%S.%f")
 _PEOPLE = re.compile(r"(?<!mo)ped|person|people|walk|human|rider")
 _VEHICLES = re.compile(r"car|bus|truck|lorry|van|veh|cycl|bike|moped|tram|taxi|trailer|coach|passenger")
@@ -78,7 +90,7 @@ def read(
 def _ids(table: Table) -> Any:
     if "id" not in table.columns:
         return np.zeros(len(table.rows), int)
-    names = np.array([cell.strip() for cell in table.cells("id")])
+    names = np.array([" ".join(cell.split()) for cell in table.cells("id")])
     if (names == "").any():
         raise table.error("id", int((names == "").argmax()), "is empty")
     distinct, which = np.unique(names, return_inverse=True)
@@ -119,6 +131,14 @@ def _times(table: Table, fps: float | None, samples: Samples) -> Any:
     for row in table.rows if name == "time" else ():
         row[table.columns[name]] = row[table.columns[name]].strip().removesuffix("s")
     values = table.numbers(name) * scale if name != "millis" else _milliseconds(table)
+    if (
+        name == "time"
+        and scale == 1
+        and 32_874 < values.min() < values.max() < 73_051
+        and np.median(np.diff(np.unique(values))) < 5e-3
+    ):
+        samples.warnings.append("its times look like a spreadsheet's dates, and were read as days since 1900")
+        return np.datetime64("1899-12-30") + (values * 86_400_000).round().astype("timedelta64[ms]")
     if name != "frame" or (fps is None and not table.header and (values % 1).any()):
         return values
     if fps is None:
