@@ -76,6 +76,16 @@ class Sky:
         for some in np.array_split(azimuths, min(self.count, 1 + self.count * len(points) // _LINKS_AT_ONCE)):
             yield some, directions(elevation, some)
 
+    def count_seen(self, points: FloatArray, block: int, elevations: FloatArray, detour: float) -> IntArray:
+        """The LOS links at each elevation. Links to satellites share calls, and so the receivers' index."""
+        if self.altitude is not None:
+            batches = ([ways for _, ways in self.batches(points, block, angle)] for angle in elevations)
+            return np.array([sum(self.los(points, ways, [detour])[0].sum() for ways in each) for each in batches])
+        ways = np.concatenate([directions(angle, self.azimuths(block, angle)) for angle in elevations])
+        parts = np.array_split(ways, min(len(ways), 1 + len(ways) * len(points) // (4 * _LINKS_AT_ONCE)))
+        seen = [np.count_nonzero(row) for part in parts for row in self.los(points, part, [detour])[0]]
+        return np.reshape(seen, (len(elevations), -1)).sum(axis=1)
+
     def unknown_shares(self, points: FloatArray, elevations: FloatArray) -> FloatArray:
         """In a sample, the share of links that seem clear but leave the data while they are below the roofs."""
         scene, sample = self.tracer.scene, points[:: 1 + len(points) // _SAMPLE]
@@ -143,10 +153,8 @@ def elevation_curve(
     blocks = blocks_of(points)
     counts = np.zeros((len(blocks), len(angles), 2), dtype=np.int64)
     for place, block in enumerate(points[numbers] for numbers in blocks):
-        for column, angle in enumerate(angles):
-            for _, ways in sky.batches(block, place, angle):
-                seen = np.count_nonzero(sky.los(block, ways, [zone_detour(frequency, clearance)])[0])
-                counts[place, column] += len(ways) * len(block) - seen, seen
+        seen = sky.count_seen(block, place, angles, zone_detour(frequency, clearance))
+        counts[place] = np.c_[count * len(block) - seen, seen]
         if progress:
             progress(len(block) / len(points))
     sky.warn_of_unknown(points, angles)
