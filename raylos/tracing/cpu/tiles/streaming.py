@@ -11,12 +11,14 @@ from raylos.tracing.cpu.machine.memory import Pointer, as_int32, int32, int64, l
 from raylos.tracing.cpu.machine.simd import WIDTH
 from raylos.tracing.cpu.rules.plain import to_float32
 from raylos.tracing.cpu.rules.vectors import Vector, along, minus, point_at, put_point
-from raylos.tracing.cpu.tiles.index import BATCH, CELL, LARGEST, NUMBER, find_cells, load_points
+from raylos.tracing.cpu.tiles.index import BATCH, BATCH_ROW, CELL, LARGEST, NUMBER, find_cells, load_points
 from raylos.tracing.cpu.tiles.sorting import (
     BOXES,
     COUNT,
     GATHERING,
+    LINK,
     PLACE,
+    ROW,
     TILE,
     TILE_FLOATS,
     Block,
@@ -25,13 +27,14 @@ from raylos.tracing.cpu.tiles.sorting import (
     vector_runs,
 )
 
-_LOAD, _GROUP, LONGEST_SPAN = 128, 16, 1 << 17  # receivers a tile, tiles a block, and receivers a claim
+_LOAD, LONGEST_SPAN = 184, 1 << 17  # receivers a tile, and a claim
+_IN_ORDER, _SCATTERED = 32, 16  # tiles a block, by how the receivers lie in their array
 _BUCKETS, _SAMPLE = 1024, 61
 
 # The tiles lie before a block's memory. The state is each tile's load, each cell's tile, and then these.
 STREAM_FLOATS = _BUCKETS * TILE_FLOATS
 _TILE_OF = _BUCKETS
-_NEXT, _CLOSED, _START, _ENDS, _COUNTS, STATE_INTS = (2 * _BUCKETS + at for at in (0, 1, 2, 3, 4, 7))
+_NEXT, _CLOSED, _START, _ENDS, _GROUP, _COUNTS, STATE_INTS = (2 * _BUCKETS + at for at in (0, 1, 2, 3, 4, 5, 8))
 NOT_FINITE = -1
 
 
@@ -50,24 +53,27 @@ def _near_cubes(size: Vector, wanted: float) -> Vector:
 def begin_span(points: FloatArray, first: int, last: int, state: Pointer, grid: Pointer) -> None:
     """Lay cells over a sample. A block's tiles get consecutive numbers."""
     low, high = (np.inf, np.inf, np.inf), (-np.inf, -np.inf, -np.inf)
+    strides = 0.0
     for i in range(_SAMPLE):
         at = first + int((last - first - 1) * (1.0 if i == 1 else i * 0.6180339887 % 1))
         x, y, z = points[at, 0], points[at, 1], points[at, 2]
+        strides += abs(points[max(at - 1, first), 0] - x) + abs(points[max(at - 1, first), 1] - y)
         if abs(x) + abs(y) + abs(z) < LARGEST:
             low, high = (
                 (min(low[0], x), min(low[1], y), min(low[2], z)),
                 (max(high[0], x), max(high[1], y), max(high[2], z)),
             )
     size = max(high[0] - low[0], 1e-6), max(high[1] - low[1], 1e-6), max(high[2] - low[2], 1e-6)
-    blocks = _near_cubes(size, min((last - first) / (_LOAD * _GROUP), _BUCKETS / _GROUP))
-    tiles = _near_cubes((size[0] / blocks[0], size[1] / blocks[1], size[2] / blocks[2]), float(_GROUP))
+    group = state[_GROUP] = _IN_ORDER if strides < _SAMPLE * (size[0] + size[1]) / 8 else _SCATTERED
+    blocks = _near_cubes(size, min((last - first) / (_LOAD * group), _BUCKETS / group))
+    tiles = _near_cubes((size[0] / blocks[0], size[1] / blocks[1], size[2] / blocks[2]), float(group))
     counts, cell = (blocks[0] * tiles[0], blocks[1] * tiles[1], blocks[2] * tiles[2]), 0
     for k in range(counts[2]):
         for j in range(counts[1]):
             for i in range(counts[0]):
                 block = (k // tiles[2] * blocks[1] + j // tiles[1]) * blocks[0] + i // tiles[0]
                 state[_TILE_OF + cell] = (
-                    block * _GROUP + (k % tiles[2] * tiles[1] + j % tiles[1]) * tiles[0] + i % tiles[0]
+                    block * group + (k % tiles[2] * tiles[1] + j % tiles[1]) * tiles[0] + i % tiles[0]
                 )
                 cell += 1
     for i in range(_BUCKETS):
@@ -81,7 +87,7 @@ def begin_span(points: FloatArray, first: int, last: int, state: Pointer, grid: 
 @step
 def _close(state: Pointer, first: int, centre: Vector, memory: Pointer) -> Block:
     boxes, tiles = moved(memory, BOXES), int64(0)
-    for tile in range(first, first + _GROUP):
+    for tile in range(first, first + state[_GROUP]):
         boxes[PLACE + tiles], boxes[COUNT + tiles] = tile * TILE_FLOATS - STREAM_FLOATS, state[tile]
         tiles, state[tile] = tiles + (state[tile] > 0), 0
     return close_tiles(memory, tiles, centre)
@@ -110,7 +116,12 @@ def next_streamed(
                 return Block(NOT_FINITE, centre, centre, centre)
             ends, start, state[_NEXT] = vector_runs(batch, count), int64(0), first + count
         end, tile = lowest_bit(ends) + 1, state[_TILE_OF + int32(batch[CELL + start])]
-        drop_run(batch, start, moved(tiles, tile * TILE_FLOATS + state[tile]))
+        to = moved(tiles, tile * TILE_FLOATS + state[tile])
+        if end == start + 1:  # a whole vector would touch a second cache line in each row
+            put_point(to, 0, ROW, point_at(batch, start, BATCH_ROW))
+            as_int32(to)[LINK] = as_int32(batch)[NUMBER + start]
+        else:
+            drop_run(batch, start, to)
         state[tile] += end - start
         ends, start = ends & (ends - 1), end
         if state[tile] > TILE - WIDTH:
@@ -118,4 +129,4 @@ def next_streamed(
     state[_ENDS], state[_START] = ends, start
     while full < 0 and state[_CLOSED] < _BUCKETS:
         full, state[_CLOSED] = state[_CLOSED] if state[state[_CLOSED]] else -1, state[_CLOSED] + 1
-    return _close(state, max(full, 0) // _GROUP * _GROUP, centre, memory)
+    return _close(state, max(full, 0) // state[_GROUP] * state[_GROUP], centre, memory)
