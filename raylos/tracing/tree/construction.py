@@ -34,6 +34,7 @@ from raylos.tracing.tree.layout import (
     Numbering,
     Tree,
 )
+from raylos.tracing.tree.mates import find_mates
 from raylos.tracing.tree.splitting import divide
 
 _END_TOLERANCE = 1e-3
@@ -79,10 +80,11 @@ def build_tree(scene: Scene, threads: int, width: int = WIDTH) -> tuple[Tree, Nu
     nodes[:] = site.nodes[: len(nodes)]
     del boxes, room, site
 
-    leaves = aligned_empty(len(spans) * LEAF_ROWS * width)
+    leaves, mates = aligned_empty(len(spans) * LEAF_ROWS * width), np.zeros(len(spans) * width, np.int16)
+    sizes = spans[:, 1] - spans[:, 0]
+    tree = Tree(nodes, leaves, sizes, mates, origin, reach, margin, max(_END_TOLERANCE, margin), depth)
     if len(spans):
-        run(_fill_leaves, (1, len(spans)), threads, scene.vertices, scene.faces, origin, faces, spans, width, leaves)
-    tree = Tree(nodes, leaves, spans[:, 1] - spans[:, 0], origin, reach, margin, max(_END_TOLERANCE, margin), depth)
+        run(_fill_leaves, (1, len(spans)), threads, tree, scene.vertices, scene.faces, faces, spans, width)
     return tree, Numbering(faces, spans)
 
 
@@ -199,14 +201,14 @@ def _grow(control: IntArray, site: Site, roots: IntArray, put_off: int) -> int:
 @kernel()
 def _fill_leaves(
     control: IntArray,
+    tree: Tree,
     vertices: FloatArray,
     faces: IntArray,
-    origin: Any,
     order: NDArray[np.int32],
     spans: NDArray[np.int32],
     width: int,
-    leaves: Float32Array,
 ) -> None:
+    leaves, origin = address_of(tree.leaves), tree.origin
     while True:
         row, first, last = claim(control, 1, len(spans))
         if row < 0:
@@ -220,3 +222,5 @@ def _fill_leaves(
                     leaves[at + (NORMAL + axis) * width] = normal[axis]
                     for corner in range(3):
                         leaves[at + (3 * corner + axis) * width] = vertices[faces[face, corner], axis] - origin[axis]
+            filled, codes = moved(leaves, leaf * LEAF_ROWS * width), moved(address_of(tree.mates), leaf * width)
+            find_mates(filled, tree.leaf_sizes[leaf], width, tree.margin, codes)

@@ -29,6 +29,7 @@ class Tree(NamedTuple):
     nodes: Float32Array
     leaves: Float32Array
     leaf_sizes: NDArray[np.int32]
+    mates: NDArray[np.int16]  # for each lane of each leaf, a code as in mates.py, or 0
     origin: tuple[float, float, float]  # subtracted, in float64, from every point
     reach: float  # no triangle is further than this from the origin on any axis
     margin: float  # a bound on what rounding to float32 does to a position

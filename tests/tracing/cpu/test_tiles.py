@@ -135,3 +135,39 @@ def test_a_processor_without_avx_gives_the_same_answers(tmp_path):
     )
     generic = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
     assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=os.environ | generic).returncode == 0
+
+
+def plate(corners):
+    return Scene(np.r_[corners, np.eye(3) - 100], [(0, 1, 2), (0, 2, 3), (4, 5, 6)], interior=True)
+
+
+@pytest.mark.parametrize(
+    ("last", "joined"),
+    [((0, 0, 10), True), ((9, 0, 14), True), ((14, 0, 25), False), ((0, 0.01, 10), False), ((10, 0, 5), False)],
+    ids=["rectangle", "kite", "dart", "bent", "folded"],
+)
+def test_only_a_flat_convex_pair_casts_one_shadow(last, joined):
+    tracer = Tracer(plate([(0, 0, 0), (10, 0, 0), (10, 0, 10), last]), "numba")
+    assert tracer._backend.tree.mates.any() == joined
+    tx, rx = np.array([4.1, -20, 6.3]), np.random.default_rng(0).uniform((-20, 20, -20), (40, 20, 50), (20_000, 3))
+    found = tracer.los(tx, rx)
+    assert not found.all()
+    oracle.assert_agrees(found, tracer.scene, np.broadcast_to(tx, rx.shape), rx, None)
+
+
+@settings(max_examples=150)
+@given(seed=st.integers(0, 2**32))
+def test_a_plate_answers_as_its_triangles_do_at_any_angle(seed):
+    rng = np.random.default_rng(seed)
+    turns = np.sort(rng.uniform(0, 2 * np.pi, 4))
+    flat = np.c_[np.cos(turns), np.sin(turns), np.zeros(4)] * 10 ** rng.uniform(-1, 2, 3)
+    turn = trimesh.transformations.random_rotation_matrix(rng.random(3))[:3, :3] if rng.random() < 0.7 else np.eye(3)
+    shift = rng.uniform(-300, 300, 3)
+    tracer = Tracer(plate(flat @ turn + shift), "numba")
+    tx = rng.normal(size=3) * (1, 1, 10 ** rng.uniform(-4, 0)) * 10 ** rng.choice([0, 1, 2, 2, 7])
+    ends = flat[rng.integers(4, size=(2, 4000))]
+    targets = ends[0] + rng.random((4000, 1)) * (ends[1] - ends[0])
+    targets += rng.normal(size=(4000, 3)) * 10 ** rng.uniform(-6, 0, (4000, 1))
+    rx = targets + (targets - tx) / np.linalg.norm(targets - tx, axis=1)[:, None] * 10 ** rng.uniform(-3, 2)
+    tx, rx = tx @ turn + shift, rx @ turn + shift
+    assert np.array_equal(tracer.los(tx, rx), tracer.los(rx, np.tile(tx, (4000, 1))))

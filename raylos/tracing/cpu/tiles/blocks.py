@@ -34,7 +34,17 @@ from raylos.tracing.cpu.machine.simd import (
     where,
 )
 from raylos.tracing.cpu.rules.vectors import Vector, absolute, fused_dot, points_at
-from raylos.tracing.cpu.tiles.shadows import BLOCKED, CLEAR, PLANE_FLOATS, depth_in, find_shadows, shadow_at, value_of
+from raylos.tracing.cpu.tiles.shadows import (
+    BLOCKED,
+    CLEAR,
+    PLANE_FLOATS,
+    depth_in_plate,
+    find_shadows,
+    may_join,
+    next_plate,
+    plate_at,
+    value_of,
+)
 from raylos.tracing.cpu.tiles.shafts import Source, descend, open_shaft
 from raylos.tracing.cpu.tiles.sorting import (
     BOX_ROW,
@@ -95,9 +105,12 @@ def _try_on_boxes(shadow: Any, mark: float, boxes: Pointer, tiles: int) -> tuple
     for at in range(0, tiles, WIDTH):
         middle, half = points_at(boxes, MIDDLE + at, BOX_ROW), points_at(boxes, HALF + at, BOX_ROW)
         ab, bc = span_of(edges[0], middle, half), span_of(edges[1], middle, half)
-        ca, behind = span_of(edges[2], middle, half), span_of(own, middle, half)
-        least = lesser(lesser(lesser(ab[0], bc[0]), lesser(ca[0], behind[0])), fma(behind[1], slope, cap))
-        most, counts = lesser(lesser(ab[1], bc[1]), lesser(ca[1], behind[1])), load(boxes, COUNT + at)
+        cd, da, behind = span_of(edges[2], middle, half), span_of(edges[3], middle, half), span_of(own, middle, half)
+        least = lesser(
+            lesser(lesser(ab[0], bc[0]), lesser(cd[0], da[0])), lesser(behind[0], fma(behind[1], slope, cap))
+        )
+        most = lesser(lesser(lesser(ab[1], bc[1]), lesser(cd[1], da[1])), behind[1])
+        counts = load(boxes, COUNT + at)
         inside, across = (least > BLOCKED) & (counts > 0), (most > CLEAR) & (least <= BLOCKED) & (counts > 0)
         store(boxes, COUNT + at, where(inside, 0, counts))
         store(boxes, WAITING + at, load(boxes, WAITING + at) + where(across, mark, 0))
@@ -115,9 +128,9 @@ def _cast(source: Source, planes: Pointer, shadows: Pointer, memory: Pointer, bo
         for at in range(0, count, WIDTH):
             store(copy, VALUE + at, splat(CLEAR))
     while waiting:
-        shadow = shadow_at(planes, shadows[lowest_bit(waiting)], source)
+        shadow = plate_at(planes, shadows[lowest_bit(waiting)], source)
         for at in range(0, count, WIDTH):
-            store(copy, VALUE + at, greater(depth_in(shadow, points_at(tile, at, ROW)), load(copy, VALUE + at)))
+            store(copy, VALUE + at, greater(depth_in_plate(shadow, points_at(tile, at, ROW)), load(copy, VALUE + at)))
         waiting &= waiting - 1
     for at in range(0, count, WIDTH):
         p, value, links = points_at(tile, at, ROW), load(copy, VALUE + at), load(tile, LINK + at)
@@ -185,12 +198,14 @@ def cast_shadows(
             waiting, credit = descend(tree, item, shaft, stack, waiting), credit - 1
         else:
             triangles, before = find_shadows(tree, ~item, source, box, moved(planes, room)), held
-            credit -= _LEAF_COST + count_bits(triangles) * (1 + tiles // WIDTH)
+            credit, joinable = credit - _LEAF_COST, may_join(tree, ~item, source) if triangles else 0
             while triangles:
-                shadows[held] = room + lowest_bit(triangles)
-                shadow = shadow_at(planes, shadows[held], source)
-                covered, crossed = _try_on_boxes(shadow, float32(1 << held), boxes, tiles)
-                triangles, changed, held = triangles & (triangles - 1), changed | covered, held + (crossed != 0)
+                plate, triangles = next_plate(tree, ~item, triangles, joinable)
+                shadows[held] = room << 16 | plate
+                covered, crossed = _try_on_boxes(
+                    plate_at(planes, shadows[held], source), float32(1 << held), boxes, tiles
+                )
+                changed, held, credit = changed | covered, held + (crossed != 0), credit - 1 - tiles // WIDTH
             if changed:
                 noted = note_hint(hints, noted, item)
             room += PLANE_FLOATS * (held > before)

@@ -8,11 +8,12 @@ answer depends on which links happened to share a tile.
 from typing import Any
 
 from raylos._jit import step
-from raylos.tracing.cpu.machine.memory import Pointer, float32
+from raylos.tracing.cpu.machine.memory import Pointer, float32, int64, lowest_bit
 from raylos.tracing.cpu.machine.simd import WIDTH, Lanes, bits, fma, greater, lesser, store, where
 from raylos.tracing.cpu.rules.vectors import Vector, along, cross, dot, fused_dot, leaf_triangles, minus, point_at
 from raylos.tracing.cpu.tiles.shafts import DOUBT_MARGINS, Source
 from raylos.tracing.tree.layout import Tree
+from raylos.tracing.tree.mates import ALONE, GRAZING
 
 CLEAR, BLOCKED = -1, 1
 
@@ -81,7 +82,7 @@ def find_shadows(tree: Tree, leaf: int, source: Source, box: Any, planes: Pointe
     found &= bits(lesser(lesser(ab, bc), _put_edge(planes, 2 * PLANE, c, a, sign, source, box)) > CLEAR)
     # A link may cross in the end that does not count. A parallel link may also stop short of the triangle.
     store(planes, HEIGHT, abs(height) * behind)
-    if source.near:
+    if source.pull:
         store(planes, CAP, where(abs(height) > 2 * tree.tolerance, 2 * BLOCKED, 0))
     else:
         store(planes, CAP, abs(height) * behind)
@@ -97,7 +98,7 @@ def plane_at(planes: Pointer, at: int) -> tuple[Vector, float]:
 def shadow_at(planes: Pointer, at: int, source: Source) -> Any:
     """One triangle's shadow; ``at`` is where its leaf's planes start, plus its lane."""
     edges = plane_at(planes, at), plane_at(planes, at + PLANE), plane_at(planes, at + 2 * PLANE)
-    return edges, plane_at(planes, at + OWN), planes[at + CAP], float32(source.near) - float32(1)
+    return edges, plane_at(planes, at + OWN), planes[at + CAP], source.pull - float32(1)
 
 
 @step
@@ -112,3 +113,40 @@ def depth_in(shadow: Any, p: Vector) -> Lanes:
     behind = value_of(own, p)
     edges = lesser(lesser(value_of(ab, p), value_of(bc, p)), value_of(ca, p))
     return lesser(edges, lesser(behind, fma(behind, slope, cap)))
+
+
+@step
+def may_join(tree: Tree, leaf: int, source: Source) -> int:
+    """A bit for each triangle that the source sees squarely enough for its plate to cast one shadow."""
+    a, b, c, normal = leaf_triangles(tree, leaf)
+    back = along(source.point, a, -source.pull)
+    others = greater(_span(along(source.point, b, -source.pull)), _span(along(source.point, c, -source.pull)))
+    return bits(abs(dot(normal, back)) > greater(greater(_span(back), others) * GRAZING, 4 * tree.tolerance))
+
+
+@step
+def next_plate(tree: Tree, leaf: int, triangles: int, joinable: int) -> tuple[int, int]:
+    """Take the first of some triangles, with its mate if that is there. Return ``code << 3 | lane``, and the rest."""
+    lane = lowest_bit(triangles)
+    code = int64(tree.mates[leaf * WIDTH + lane])
+    code = code if (code != 0) & (triangles >> (code & 7)) & (joinable >> lane) else ALONE | lane
+    return code << 3 | lane, triangles & (triangles - 1) & ~(1 << (code & 7))
+
+
+@step
+def plate_at(planes: Pointer, plate: int, source: Source) -> Any:
+    """As ``shadow_at`` with four edges. ``plate`` is from ``next_plate``, plus where its leaf's planes start << 16."""
+    at, mate = (plate >> 16) + (plate & 7), (plate >> 16) + (plate >> 3 & 7)
+    edges = (
+        plane_at(planes, at + (plate >> 6 & 3) * PLANE),
+        plane_at(planes, at + (plate >> 8 & 3) * PLANE),
+        plane_at(planes, mate + (plate >> 10 & 3) * PLANE),
+        plane_at(planes, mate + (plate >> 12 & 3) * PLANE),
+    )
+    return edges, plane_at(planes, at + OWN), planes[at + CAP], source.pull - float32(1)
+
+
+@step
+def depth_in_plate(shadow: Any, p: Vector) -> Lanes:
+    edges, own, cap, slope = shadow
+    return lesser(depth_in(((edges[0], edges[1], edges[2]), own, cap, slope), p), value_of(edges[3], p))
