@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raylos._checks import Frequency, as_points, number
+from raylos._checks import Frequency, IntArray, as_points, number
 from raylos.placement.area import scene_of
 from raylos.tracing.counting import pairs_in_sight
 from raylos.tracing.tracer import Tracer, zone_detour
@@ -29,17 +29,27 @@ def los_graph(
         frequency: as for ``Tracer.los``.
         clearance: as for ``Tracer.los``.
     """
-    from scipy.sparse import csr_array
-
     scene_of(tracer)
     unlimited = max_distance is None or (isinstance(max_distance, float) and max_distance == np.inf)
     reach = 1e13 if unlimited else min(number(max_distance, "max_distance", above=0), 1e13)
     starts, ends = as_points(tx, "tx").reshape(-1, 3), None if rx is None else as_points(rx, "rx").reshape(-1, 3)
     rows, columns = pairs_in_sight(tracer, starts, ends, reach, zone_detour(frequency, clearance))
-    keys = rows << 32 | columns  # sorting these is several times faster than SciPy's own conversion
-    if ends is None:
-        keys, ends = np.concatenate([keys, columns << 32 | rows]), starts
+    return _matrix(rows, columns, (len(starts), len(starts if ends is None else ends)), mirrored=ends is None)
+
+
+def _matrix(rows: IntArray, columns: IntArray, shape: tuple[int, int], mirrored: bool) -> Any:
+    """Sorting the narrowest keys that hold a pair is several times faster than SciPy's own conversion."""
+    from scipy.sparse import csr_array
+
+    shift = shape[1].bit_length()
+    kind: Any = np.uint32 if shape[0] << shift < 2**32 else np.uint64
+    keys = np.empty((1 + mirrored) * len(rows), kind)
+    for half, (high, low) in zip(np.split(keys, 1 + mirrored), ((rows, columns), (columns, rows)), strict=False):
+        half[:] = high
+        half <<= kind(shift)
+        np.bitwise_or(half, low, out=half, dtype=kind, casting="unsafe")
     keys.sort()
+    firsts = np.searchsorted(keys, np.arange(shape[0] + 1, dtype=kind) << kind(shift))
+    keys &= kind((1 << shift) - 1)
     index = np.int32 if len(keys) < 2**31 else np.int64
-    firsts = np.searchsorted(keys, np.arange(len(starts) + 1) << 32).astype(index)
-    return csr_array((np.ones(len(keys), dtype=bool), keys.astype(np.int32), firsts), shape=(len(starts), len(ends)))
+    return csr_array((np.ones(len(keys), dtype=bool), keys.astype(index), firsts.astype(index)), shape=shape)

@@ -86,6 +86,16 @@ def test_the_graph_and_parallel_links_equal_single_links(backend, street, freque
     assert (along != tracer.los(rx + way, rx, frequency=frequency)).sum() <= 1
 
 
+@pytest.mark.parametrize("count", [65_535, 65_536, 70_000])
+def test_a_large_graph_joins_neighbours_except_across_a_wall(count):
+    """Around this size, a pair of node numbers outgrows 32 bits."""
+    x = np.random.default_rng(0).permutation(count) * 0.1 - 1000.05
+    graph = raylos.los_graph(raylos.Tracer(EDGE), np.c_[x, np.zeros(count), np.ones(count)], max_distance=0.15)
+    rows, columns = graph.nonzero()
+    assert graph.nnz == 2 * (count - 2) and not (graph != graph.T).nnz
+    assert np.allclose(abs(x[rows] - x[columns]), 0.1) and (x[rows] * x[columns] > 0).all()
+
+
 def test_trees_and_vehicles_are_no_roofs_and_can_be_left_out(street):
     bare = street.without("vegetation", "vehicle")
     assert np.array_equal(bare.vertices[bare.faces], raylos.madrid_grid().vertices[raylos.madrid_grid().faces])

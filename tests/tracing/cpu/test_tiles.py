@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 import trimesh
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import raylos
@@ -56,6 +56,7 @@ def awkward_links(rng, scene):
 
 
 @settings(max_examples=60)
+@example(seed=211)  # a needle that rounding turns over
 @given(seed=st.integers(0, 2**32))
 def test_tiles_answer_as_single_links_do(seed):
     rng = np.random.default_rng(seed)
@@ -171,3 +172,13 @@ def test_a_plate_answers_as_its_triangles_do_at_any_angle(seed):
     rx = targets + (targets - tx) / np.linalg.norm(targets - tx, axis=1)[:, None] * 10 ** rng.uniform(-3, 2)
     tx, rx = tx @ turn + shift, rx @ turn + shift
     assert np.array_equal(tracer.los(tx, rx), tracer.los(rx, np.tile(tx, (4000, 1))))
+
+
+@pytest.mark.parametrize("distance", [60, 80, 100, 120, 1000])
+def test_a_wall_seen_almost_edge_on_from_outside_the_scene_blocks(distance):
+    """The transmitter is nearer to the wall's plane than the receivers are."""
+    corners = [(-50, 0, 0), (-40, 0, 0), (-40, 0, 9), (50, 40, 0), (50, 41, 0), (50, 40, 1)]
+    tracer = Tracer(Scene(corners, [(0, 1, 2), (3, 4, 5)]))
+    tx, rng = np.array([-45 - distance, 0.5, 1]), np.random.default_rng(0)
+    targets = rng.uniform((-44, 0, 1), (-41, 0, 3), (5000, 3))
+    assert not tracer.los(tx, targets + (targets - tx) * 130 / distance).any()

@@ -48,20 +48,22 @@ def put_plane(planes: Pointer, at: int, normal: Vector, offset: Lanes, scale: La
 
 
 @step
-def _put_edge(planes: Pointer, at: int, p: Vector, q: Vector, sign: Lanes, source: Source, box: Any) -> Lanes:
-    """Triangles that share the edge get the very same plane, so their shadows meet with no gap.
+def _put_edge(
+    planes: Pointer, at: int, p: Vector, q: Vector, sign: Lanes, shortest: Lanes, source: Source, box: Any
+) -> Lanes:
+    """Triangles that share the edge get the same plane, so their shadows meet with no gap.
 
     For a link d, the plane's value is at most the edge's length times |d| times the gap between the two lines.
     """
     edge = minus(q, p)
     middle = (p[0] + q[0]) * 0.5, (p[1] + q[1]) * 0.5, (p[2] + q[2]) * 0.5
     back = along(source.point, middle, -source.pull)
-    normal = cross(edge, back)
+    normal, length = cross(edge, back), greater(_span(edge), shortest)
     if source.near:
-        offset, band = -fused_dot(normal, source.seen, 0), (_span(edge) + _SHORTEST) * source.longest
+        offset, band = -fused_dot(normal, source.seen, 0), length * source.longest
     else:
         offset = fused_dot(normal, minus(source.centre, middle), 0)
-        band = (_span(edge) + _SHORTEST) * (greater(_span(back), source.longest) * 2)
+        band = length * (greater(_span(back), source.longest) * 2)
     return put_plane(planes, at, normal, offset, sign / band, box)
 
 
@@ -78,8 +80,11 @@ def find_shadows(tree: Tree, leaf: int, source: Source, box: Any, planes: Pointe
     if not found:
         return 0
     sign = sign * float32(1 / (DOUBT_MARGINS * tree.margin))
-    ab, bc = _put_edge(planes, 0, a, b, sign, source, box), _put_edge(planes, PLANE, b, c, sign, source, box)
-    found &= bits(lesser(lesser(ab, bc), _put_edge(planes, 2 * PLANE, c, a, sign, source, box)) > CLEAR)
+    # Rounding can turn a needle over, so its short edge gets a wide band of doubt.
+    shortest = fma(greater(_span(minus(b, a)), _span(minus(c, a))), 0.125, _SHORTEST)
+    ab = _put_edge(planes, 0, a, b, sign, shortest, source, box)
+    bc = _put_edge(planes, PLANE, b, c, sign, shortest, source, box)
+    found &= bits(lesser(lesser(ab, bc), _put_edge(planes, 2 * PLANE, c, a, sign, shortest, source, box)) > CLEAR)
     # A link may cross in the end that does not count. A parallel link may also stop short of the triangle.
     store(planes, HEIGHT, abs(height) * behind)
     if source.pull:
