@@ -114,13 +114,25 @@ def _roofs(tracer: Probe, corners: FloatArray, rng: np.random.Generator) -> Floa
     return masts[view >= min(_GOOD_VIEW, np.quantile(view, 0.9))] if len(masts) else masts
 
 
+def _scores(tracer: Probe, masts: FloatArray) -> FloatArray:
+    """Higher for a high mast that overlooks the street; -inf for one that a neighbour covers or nearly touches."""
+    score, below = np.full(len(masts), -np.inf), 0.05 * np.r_[_AROUND[::2], np.zeros((1, 3))] - (0, 0, 0.5)
+    for some in np.array_split(np.arange(len(masts)), 1 + len(masts) // _CANDIDATES):
+        some = some[~tracer.indoor(masts[some, None] + below).any(axis=1)]
+        score[some] = masts[some, 2] + 20 * np.minimum(street_view(tracer, masts[some]), 0.9)
+    return score
+
+
 def _every_roof(tracer: Probe) -> FloatArray:
-    """Of each roof's corners under the open sky, the highest that overlooks the street."""
+    """Each roof's best corner. If taller neighbours share them all, the mast stands a metre nearer to the middle."""
     points, roof = roof_candidates(tracer.scene)
-    masts, score = points + np.array([0, 0, MAST_HEIGHT]), np.full(len(points), -np.inf)
-    for some in np.array_split(np.arange(len(points)), 1 + len(points) // _CANDIDATES):
-        some = some[~tracer.indoor(masts[some, None] + 0.05 * np.r_[_AROUND[::2], np.zeros((1, 3))]).any(axis=1)]
-        score[some] = points[some, 2] + 20 * np.minimum(street_view(tracer, masts[some]), 0.9)
+    masts = points + np.array([0, 0, MAST_HEIGHT])
+    score = _scores(tracer, masts)
+    if (hemmed := ~np.isin(roof, roof[np.isfinite(score)])).any():
+        sums = np.stack([np.bincount(roof, points[:, axis]) for axis in (0, 1)], axis=1)
+        inward = sums[roof[hemmed]] / np.bincount(roof)[roof[hemmed], None] - points[hemmed, :2]
+        masts[hemmed, :2] += inward / np.maximum(np.linalg.norm(inward, axis=1, keepdims=True), 1)
+        score[hemmed] = _scores(tracer, masts[hemmed])
     order = np.lexsort((-score, roof))
     best = order[np.unique(roof[order], return_index=True)[1]]
     best = best[np.isfinite(score[best])]

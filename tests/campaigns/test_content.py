@@ -48,6 +48,19 @@ def test_rows_agree_with_the_oracle_and_with_the_counts(tmp_path, small_parts):
     assert "jackknife over 6" in curve.interval
 
 
+def test_every_roof_gets_the_rows_in_range_on_a_curved_earth(tmp_path, small_parts):
+    spec = small(realisations=1, k_factor=0.05, receivers={"range": 90.0}) | {"transmitters": {"sites": "all"}}
+    scene = scene_of(raylos.make_dataset(spec, tmp_path), 0)
+    table, curved = rows(tmp_path), raylos.Tracer(scene, k_factor=0.05)
+    tx, rx = table[TX].to_numpy(), table[RX].to_numpy()
+    sites, grid = np.unique(tx, axis=0), np.unique(rx, axis=0)
+    assert len(sites) == np.count_nonzero(scene.objects.kind == "building")
+    assert len(table) == (np.linalg.norm((sites[:, None] - grid)[..., :2], axis=2) <= 90).sum()
+    assert np.array_equal(table.los, curved.los(tx, rx))
+    assert np.array_equal(table.los_28ghz, curved.los(tx, rx, frequency=28e9))
+    assert (table.los != raylos.Tracer(scene).los(tx, rx)).any()
+
+
 def test_the_usual_readers_open_it_and_the_dry_run_foresees_it(cli):
     Path("c.toml").write_text(
         'seed = 7\nrealisations = 8\nfrequencies = [3.5e9, 28e9]\n[scene]\ngenerator = "manhattan"\n'
