@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from matplotlib.ticker import LogLocator
+
 from raylos.plots.figure import COLOURS, tidy
 
 
@@ -19,5 +21,9 @@ def plot_rates(axes: Any, rates: Sequence[Mapping[str, Any]], against: str, labe
                 *zip(*points, strict=True), style, color=colour, markersize=3.5, linewidth=1.2, label=f"{name}, {rule}"
             )
     axes.set(xscale="log", yscale="log")
-    axes.tick_params(axis="x", which="minor", labelbottom=False)
+    low, high = axes.get_ylim()
+    axes.set_ylim(low / 2, high * 2)  # a narrow range would make noise look like a difference
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 30 * low else (1,)))
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.tick_params(which="minor", labelbottom=False, labelleft=False)
     return tidy(axes, label, "Million links a second")
