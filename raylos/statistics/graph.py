@@ -43,13 +43,11 @@ def _matrix(rows: IntArray, columns: IntArray, shape: tuple[int, int], mirrored:
 
     shift = shape[1].bit_length()
     kind: Any = np.uint32 if shape[0] << shift < 2**32 else np.uint64
-    keys = np.empty((1 + mirrored) * len(rows), kind)
-    for half, (high, low) in zip(np.split(keys, 1 + mirrored), ((rows, columns), (columns, rows)), strict=False):
-        half[:] = high
-        half <<= kind(shift)
-        np.bitwise_or(half, low, out=half, dtype=kind, casting="unsafe")
+    high, low = ([rows, columns], [columns, rows]) if mirrored else ([rows], [columns])
+    keys = np.concatenate(high, dtype=kind, casting="unsafe") << shift
+    keys |= np.concatenate(low, dtype=kind, casting="unsafe")
     keys.sort()
-    firsts = np.searchsorted(keys, np.arange(shape[0] + 1, dtype=kind) << kind(shift))
-    keys &= kind((1 << shift) - 1)
+    firsts = np.searchsorted(keys, np.arange(shape[0] + 1, dtype=kind) << shift)
+    keys &= (1 << shift) - 1
     index = np.int32 if len(keys) < 2**31 else np.int64
     return csr_array((np.ones(len(keys), dtype=bool), keys.astype(index), firsts.astype(index)), shape=shape)

@@ -111,8 +111,8 @@ class CpuBackend:
             if listed <= room:
                 break
         numbers = numbers[:listed][numbers[:listed] >= 0]
-        halves, order = numbers.astype("<i8", copy=False).view("<i4"), order.astype(np.int32)
-        return order.take(halves[1::2]), order.take(halves[::2]) if rx is None else halves[::2]
+        rows, columns = numbers >> 32, numbers & 0xFFFFFFFF
+        return order[rows], order[columns] if rx is None else columns
 
     def shadow_depths(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...], detour: float) -> FloatArray:
         depths = np.zeros(shape)
