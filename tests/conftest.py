@@ -15,7 +15,7 @@ import raylos
 from raylos.cli import main
 from raylos.tracing.choice import BACKENDS
 from raylos.tracing.cuda.device import NoGpuError, find_device
-from tests.tracing.cuda import standin
+from tests.tracing.cuda import nvrtc, standin
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=20, database=None, suppress_health_check=list(HealthCheck)
@@ -23,12 +23,17 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session")
+def ptx_tools():
+    """Skip the test unless PTX can be made and run here."""
+    if sys.platform != "linux" or not shutil.which("c++") or nvrtc.library() is None:
+        assert not os.environ.get("CI"), "CI must be able to run the kernels' PTX"
+        pytest.skip("running the kernels' PTX needs Linux, the NVRTC wheel and a C++ compiler")
+
+
 @pytest.fixture
-def machine(monkeypatch):
+def machine(ptx_tools, monkeypatch):
     """Put the stand-in in CuPy's place, and return its imagined machine."""
-    if not shutil.which("c++") or sys.platform != "linux":
-        assert not os.environ.get("CI"), "CI must be able to build the kernels for the host"
-        pytest.skip("building the kernels for the host needs Linux and a C++ compiler")
     monkeypatch.setattr(standin, "machine", standin.Machine())
     monkeypatch.setitem(sys.modules, "cupy", standin)
     monkeypatch.setitem(sys.modules, "cupyx", standin.cupyx)
@@ -36,7 +41,7 @@ def machine(monkeypatch):
 
 
 def _cupy(request):
-    if request.param == "cuda on the host":
+    if request.param == "cuda as emulated PTX":
         request.getfixturevalue("machine")
     try:
         return find_device(None)[0]
@@ -44,12 +49,12 @@ def _cupy(request):
         pytest.skip(f"no GPU: {error}")
 
 
-@pytest.fixture(params=["cuda on the host", "cuda on a GPU"])
+@pytest.fixture(params=["cuda as emulated PTX", "cuda on a GPU"])
 def cupy(request):
     return _cupy(request)
 
 
-@pytest.fixture(params=[*(name for name in BACKENDS if name != "cuda"), "cuda on the host", "cuda on a GPU"])
+@pytest.fixture(params=[*(name for name in BACKENDS if name != "cuda"), "cuda as emulated PTX", "cuda on a GPU"])
 def backend(request):
     if request.param == "embree":
         pytest.importorskip("embreex", reason="embreex has no wheel for this platform")

@@ -1,6 +1,7 @@
 """Compiling the kernels with NVRTC, which needs no GPU. Run as a module, it prints what ptxas reports."""
 
 import ctypes
+import functools
 import importlib.util
 import re
 from pathlib import Path
@@ -8,8 +9,10 @@ from pathlib import Path
 from raylos.tracing.cuda.program import compile_options, kernel_source
 
 ARCHITECTURES = ("sm_75", "sm_86", "sm_90")
+CUPY_OPTIONS = ("-ftz=true",)  # CuPy adds these to every compilation
 
 
+@functools.cache
 def library():
     spec = importlib.util.find_spec("nvidia")
     found = [
@@ -20,11 +23,22 @@ def library():
     return ctypes.CDLL(str(found[0])) if found else None
 
 
+def version():
+    major, minor = ctypes.c_int(), ctypes.c_int()
+    library().nvrtcVersion(ctypes.byref(major), ctypes.byref(minor))
+    return major.value, minor.value
+
+
 def compile_kernels(architecture, depth=16):
-    """The compiler's log and the PTX. CuPy adds ``-ftz=true`` to every compilation, so this does too."""
+    """The compiler's log and the PTX of raylos's kernels."""
+    return compile_source(kernel_source(), [*compile_options(depth), f"-arch={architecture}", "--ptxas-options=-v"])
+
+
+def compile_source(source, options):
+    """The compiler's log and the PTX. If the source does not compile, the log is raised as a RuntimeError."""
     nvrtc, program = library(), ctypes.c_void_p()
-    options = [*compile_options(depth), "-ftz=true", f"-arch={architecture}", "--ptxas-options=-v"]
-    nvrtc.nvrtcCreateProgram(ctypes.byref(program), kernel_source().encode(), b"raylos.cu", 0, None, None)
+    options = [*options, *CUPY_OPTIONS]
+    nvrtc.nvrtcCreateProgram(ctypes.byref(program), source.encode(), b"raylos.cu", 0, None, None)
     failed = nvrtc.nvrtcCompileProgram(
         program, len(options), (ctypes.c_char_p * len(options))(*map(str.encode, options))
     )
@@ -36,7 +50,8 @@ def compile_kernels(architecture, depth=16):
         getattr(nvrtc, f"nvrtcGet{what}")(program, text)
         return text.value.decode()
 
-    assert not failed, fetch("ProgramLog")
+    if failed:
+        raise RuntimeError(fetch("ProgramLog"))
     return fetch("ProgramLog"), fetch("PTX")
 
 

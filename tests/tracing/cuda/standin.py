@@ -1,25 +1,23 @@
-"""A stand-in for CuPy that runs the real kernel source on the host.
+"""A stand-in for CuPy that runs the kernels' real PTX on the host, by way of ptx/library.py.
 
 It is at least as strict as CuPy. Arrays are not NumPy arrays and do not mix with them; kernel arguments
 must have the C types exactly; new memory holds rubbish; and work waits on its stream until that stream is
 synchronised, so a missing wait gives a wrong answer here as it could on a GPU.
 """
 
-import ctypes
+import copy
 import functools
 import operator
-import re
-import subprocess
-import tempfile
 import threading
 import types
 import weakref
-from pathlib import Path
 
 import numpy as np
 
+from tests.tracing.cuda.ptx.counts import Counts
+from tests.tracing.cuda.ptx.library import compile_module
+
 __version__ = "stand-in"
-KERNEL_NAME = r'\n(?:\w+_KERNEL\(|extern "C" __global__ void )(\w+)'
 
 
 class State(threading.local):
@@ -35,6 +33,7 @@ class Machine:
         self.uploads, self.downloads, self.launches, self.overlapped = [], [], [], False
         self.streams, self.edit = weakref.WeakSet(), lambda source: source
         self.null = Stream(null=True)
+        self.counts = {}  # for each kernel's name, the Counts of its launches that have run
 
 
 class OutOfMemoryError(MemoryError):
@@ -273,63 +272,31 @@ def get_default_memory_pool():
     return types.SimpleNamespace(free_bytes=lambda: 0)
 
 
-@functools.cache
-def _build(source, options):
-    assert all(re.fullmatch(r"--std=c\+\+17|--fmad=false|-D\w+=\d+", option) for option in options)
-    fusing = ["-ffp-contract=off"] if "--fmad=false" in options else ["-ffp-contract=fast", "-march=native"]
-    exports = "".join(f"EXPORT({name})\n" for name in re.findall(KERNEL_NAME, source))
-    with tempfile.TemporaryDirectory() as folder:
-        command = [
-            "c++",
-            "-std=c++17",
-            "-O2",
-            "-shared",
-            "-fPIC",
-            "-Wall",
-            "-Wno-unknown-pragmas",
-            "-Wdouble-promotion",
-            *fusing,
-        ]
-        command += [option for option in options if option.startswith("-D")]
-        command += ["-Werror=double-promotion", "-x", "c++", "-", "-o", f"{folder}/kernels.so"]
-        text = Path(__file__).with_name("host.h").read_text() + source + exports
-        done = subprocess.run(command, input=text, capture_output=True, text=True, check=False)
-        if done.returncode:
-            raise RuntimeError(done.stderr)
-        return ctypes.CDLL(f"{folder}/kernels.so")
-
-
 class RawModule:
     def __init__(self, *, code=None, options=()):
         assert isinstance(options, tuple)
         self._code, self._options = machine.edit(code), options
 
     def get_function(self, name):
-        return functools.partial(_launch, _build(self._code, self._options), name)
+        return functools.partial(_launch, compile_module(self._code, self._options)[name])
 
 
-def _launch(library, name, grid, block, args):
+def _launch(kernel, grid, block, args):
     assert all(isinstance(part, tuple) for part in (grid, block, args))
     sizes = (*(*grid, 1)[:2], *block)
     assert all(type(size) is int for size in sizes)
     assert 0 < sizes[0] < 2**31 and 0 < sizes[1] <= 65535 and 0 < sizes[2] <= 1024
-    wanted = ctypes.create_string_buffer(256)
-    getattr(library, f"describe_{name}")(wanted)
-    cells, arrays = [], [arg for arg in args if isinstance(arg, ndarray)]
-    for kind, arg in zip(wanted.value.decode().split(), args, strict=True):
-        if kind.startswith("*"):
-            assert isinstance(arg, ndarray) and arg._values.flags.c_contiguous and arg.device.id == state.device
-            assert kind[1:] == arg.dtype.str[1:] or (kind[1] == "V" and arg.dtype == np.float32)
-            cells.append(np.array(arg._values.ctypes.data, dtype=np.uintp))
-        else:
-            assert isinstance(arg, np.generic | np.ndarray) and arg.size == 1 and kind == arg.dtype.str[1:]
-            cells.append(np.array(arg))
-    spans = [end for a in arrays for end in (a._values.ctypes.data, a._values.ctypes.data + a._values.nbytes)]
+    name, counts = kernel.entry.name, machine.counts
+
+    # Pointers take arrays on this device, and nothing else does. Values are copied at once.
+    arrays = [arg for arg in args if isinstance(arg, ndarray)]
+    assert all(array.device.id == state.device for array in arrays)
+    arguments = [arg._values if isinstance(arg, ndarray) else copy.copy(arg) for arg in args]
+    kernel.check_arguments(arguments)
+    assert [isinstance(arg, ndarray) for arg in args] == [parameter.is_pointer for parameter in kernel.parameters]
 
     def run(*_):
-        pointers = (ctypes.c_void_p * len(cells))(*(cell.ctypes.data for cell in cells))
-        limits = (ctypes.c_size_t * (len(spans) + 2))(*spans)
-        getattr(library, f"launch_{name}")((ctypes.c_uint * 3)(*sizes), pointers, limits)
+        counts[name] = counts.get(name, Counts()) + kernel.launch(sizes[:2], sizes[2], arguments)
 
     machine.launches.append((name, state.device))
     get_current_stream().queue(_while_alive([_root(array) for array in arrays], run))
