@@ -55,8 +55,8 @@ class Tracer:
 
     Args:
         scene: what blocks the links.
-        backend: ``"embree"``, ``"numba"``, ``"cuda"``, ``"cuda:1"`` for a given device, or
-            ``"auto"`` for the fastest that runs here.
+        backend: ``"embree"``, ``"numba"``, ``"cuda"``, ``"cuda:1"`` for a given device, or ``"auto"``, which
+            traces on the CPU and gives a GPU only the large calls that suit it.
         threads: how many CPU threads trace; by default one for each core.
         k_factor: makes the earth curved, with this many times its true radius; 4/3 is the standard atmosphere.
             By default it is flat.
@@ -350,3 +350,11 @@ def on_device(tracer: Tracer, points: FloatArray) -> FloatArray:
 
     with tracer._backend.device:
         return cupy.asarray(points)
+
+
+def tracer_like(tracer: Tracer, scene: Scene) -> Tracer:
+    """A tracer of another scene, made with the same arguments.
+
+    ``tracer.backend`` would not do for this: it says ``"cuda"`` for ``"cuda:1"``, and for ``"auto"`` too.
+    """
+    return Tracer(scene, tracer._requested, tracer._threads, k_factor=tracer.k_factor)

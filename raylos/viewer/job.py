@@ -116,7 +116,7 @@ def _open(request: ViewRequest) -> tuple[OpenedScene, TracedScene, Settings]:
         seed=request.source.seed,
         **request.rule.to_dict(),
     )
-    return opened, TracedScene(tracer, bodies, request.tracing.threads), settings
+    return opened, TracedScene(tracer, bodies), settings
 
 
 def _bodies(request: ViewRequest, opened: OpenedScene) -> Tracks | None:

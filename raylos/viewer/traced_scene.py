@@ -12,8 +12,7 @@ from raylos.motion.stepping import Stepper
 from raylos.placement.area import above_ground
 from raylos.placement.region import Region
 from raylos.study.planning.maps import MapPlan, plan_map_for_screen
-from raylos.study.planning.settings import TracerSettings
-from raylos.tracing.tracer import Tracer
+from raylos.tracing.tracer import Tracer, tracer_like
 from raylos.viewer.settings import Settings
 from raylos.visibility.maps import LosMap
 from raylos.visibility.profile import LinkProfile, link_profile
@@ -31,17 +30,16 @@ class TracedScene:
         tracer_without: gives the tracer for a set of hidden kinds.
     """
 
-    def __init__(self, tracer: Tracer, tracks: Tracks | None, threads: int | None = None) -> None:
+    def __init__(self, tracer: Tracer, tracks: Tracks | None) -> None:
         self.scene = tracer.scene
         self.tracks = tracks
         self.tracer_without = functools.lru_cache(_TRACERS_KEPT)(self._open_tracer_without)
         self._whole = tracer
-        self._tracer_settings = TracerSettings(tracer.backend, threads, tracer.k_factor)
 
     def _open_tracer_without(self, hidden: frozenset[str]) -> Tracer:
         if hidden.isdisjoint(self.scene.objects.kind):
             return self._whole
-        return self._tracer_settings.open(self.scene.without(hidden))
+        return tracer_like(self._whole, self.scene.without(hidden))
 
     def map_plan(self, now: Settings) -> MapPlan:
         """The cells of the map: a square around the transmitter, cut to the scene's area."""
@@ -73,7 +71,7 @@ class TracedScene:
         tracer = self.tracer_without(now.hidden)
         if self.tracks is not None:
             bodies = self.tracks.without(now.hidden).at(now.time, self.scene)
-            tracer = self._tracer_settings.open(tracer.scene + bodies)
+            tracer = tracer_like(self._whole, tracer.scene + bodies)
         return link_profile(tracer, now.tx, np.add(now.rx, (0, 0, now.rx_height)), **now.rule.to_dict())
 
     def map_command(self, now: Settings, scene_words: Sequence[str]) -> str:
