@@ -1,6 +1,7 @@
 """The links a second that ``raylos bench`` measured."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -9,6 +10,7 @@ from matplotlib.ticker import LogLocator
 from raylos.plots.figure import COLOURS, tidy
 
 _RULE_STYLES = {"plain": "o-", "fresnel": "s--"}
+_BAR_COLOUR = "0.55"  # grey, since the lines' colours stand for back ends
 _WIDE_RANGE = 30  # speeds that differ by this factor or more get ticks only at powers of ten
 
 
@@ -44,3 +46,27 @@ def plot_rates(axes: Axes, rates: Sequence[Mapping[str, Any]], against: str, lab
     axes.yaxis.set_major_formatter("{x:g}")
     axes.tick_params(which="minor", labelbottom=False, labelleft=False)
     return tidy(axes, label, "Million links a second")
+
+
+def plot_curve_speeds(axes: Axes, curves: Sequence[Mapping[str, Any]]) -> Axes:
+    """Draw a bar for each timed curve.
+
+    Args:
+        axes: where to draw.
+        curves: the benchmark's records, each with its ``scene``, ``backend``, ``rule``, ``links_in_range`` and
+            ``seconds``.
+
+    Returns:
+        The same axes.
+    """
+    labels = ["{backend}, {rule}".format(**curve) for curve in curves]
+    if len({curve["scene"] for curve in curves}) > 1:
+        labels = [f"{Path(curve['scene']).name}: {label}" for curve, label in zip(curves, labels, strict=True)]
+    speeds = [curve["links_in_range"] / curve["seconds"] / 1e6 for curve in curves]
+
+    bars = axes.barh(range(len(curves)), speeds, height=0.6, color=_BAR_COLOUR)
+    axes.bar_label(bars, fmt="{:,.1f}", padding=3, fontsize=8)
+    axes.set_yticks(range(len(curves)), labels, fontsize=8, parse_math=False)  # a file's name may hold a $
+    axes.invert_yaxis()
+    axes.margins(x=0.15)
+    return tidy(axes, "Million links in range a second", "")

@@ -11,6 +11,8 @@ from raylos.tracing.choice import survey
 from raylos.tracing.machine.threads import usable_cores
 
 _PACKAGES = ("raylos", "numpy", "numba", "embreex", "cupy", "cupy-cuda12x", "cupy-cuda13x")
+_DRIVER_FILE = Path("/proc/driver/nvidia/version")
+_BYTES_PER_GIB = 2**30
 
 
 class Hardware(TypedDict):
@@ -19,6 +21,22 @@ class Hardware(TypedDict):
     cpu: str
     cores: int
     system: str
+
+
+class GpuFacts(TypedDict):
+    """A GPU and its software.
+
+    Attributes:
+        card: its name, memory and architecture.
+        driver: the driver's release; None where the system does not tell it.
+        driver_cuda: the newest version of CUDA that the driver supports.
+        runtime_cuda: the version that CuPy runs on.
+    """
+
+    card: str
+    driver: str | None
+    driver_cuda: str
+    runtime_cuda: str
 
 
 class BackendStatus(TypedDict):
@@ -34,6 +52,39 @@ def hardware() -> Hardware:
     with contextlib.suppress(OSError, IndexError):  # Linux has a fuller name
         processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())[0]
     return Hardware(cpu=processor, cores=usable_cores(), system=platform.platform())
+
+
+def is_gpu(backend: str) -> bool:
+    """Whether a back end's name is ``"cuda"`` or ``"cuda:N"``."""
+    return backend.startswith("cuda")
+
+
+def gpu_facts(backend: str) -> GpuFacts:
+    """Describe the device of a back end that has opened: the numbered one, or else the current one."""
+    import cupy
+
+    number = backend.partition(":")[2]
+    device, runtime = cupy.cuda.Device(int(number) if number else None), cupy.cuda.runtime
+    name = runtime.getDeviceProperties(device.id)["name"].decode()
+    _, memory = device.mem_info
+    return GpuFacts(
+        card=f"{name}, {memory / _BYTES_PER_GIB:.0f} GiB, sm_{device.compute_capability}",
+        driver=_driver_release(),
+        driver_cuda=_cuda_version(runtime.driverGetVersion()),
+        runtime_cuda=_cuda_version(runtime.runtimeGetVersion()),
+    )
+
+
+def _driver_release() -> str | None:
+    """CUDA does not give this number, but Linux does."""
+    with contextlib.suppress(OSError, IndexError):
+        return re.findall(r"NVRM version:.*?\s(\d+\.[\d.]+)\s", _DRIVER_FILE.read_text())[0]
+    return None
+
+
+def _cuda_version(code: int) -> str:
+    """CUDA writes 12.4 as 12040."""
+    return f"{code // 1000}.{code % 1000 // 10}"
 
 
 def versions() -> dict[str, str]:

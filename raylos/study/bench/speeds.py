@@ -2,9 +2,9 @@
 
 import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -26,6 +26,8 @@ _PAIR_SPREAD = 0.15  # a pair's ends lie up to this share of the scene's side ap
 _SECONDS_OF_REPEATS = 0.25
 _FEWEST_REPEATS = 2
 _MOST_REPEATS = 20
+
+_Answer = TypeVar("_Answer")
 
 
 @dataclass(frozen=True)
@@ -116,7 +118,7 @@ def _workloads(tracer: Tracer, count: int) -> dict[str, _Links]:
     """``count`` links for each of the ``WORKLOADS``."""
     scene, rng = tracer.scene, np.random.default_rng(0)
     low, high = scene.bounds[:, :2]
-    site = _one_site(tracer)
+    site = one_site(tracer)
 
     # A map: one site, and the centres of a grid's cells in order.
     side = math.isqrt(count - 1) + 1
@@ -125,8 +127,7 @@ def _workloads(tracer: Tracer, count: int) -> dict[str, _Links]:
     grid = above_ground(scene, x, y[:, None], RX_HEIGHT).reshape(-1, 3)[:count]
 
     # A drop: the same site, and receivers at random.
-    x, y = rng.uniform(low, high, (count, 2)).T
-    dropped = above_ground(scene, x, y, RX_HEIGHT)
+    dropped = scattered(scene, count, rng)
 
     # Pairs: each of those receivers has its own transmitter nearby, as high as the site.
     offsets = _PAIR_SPREAD * (high - low) * rng.uniform(-1, 1, (count, 2))
@@ -136,7 +137,14 @@ def _workloads(tracer: Tracer, count: int) -> dict[str, _Links]:
     return {"map": _Links(site, grid), "drop": _Links(site, dropped), "pairs": _Links(partners, dropped)}
 
 
-def _one_site(tracer: Tracer) -> FloatArray:
+def scattered(scene: Scene, count: int, rng: np.random.Generator) -> FloatArray:
+    """Receivers at random all over a scene, indoors or not."""
+    low, high = scene.bounds[:, :2]
+    x, y = rng.uniform(low, high, (count, 2)).T
+    return above_ground(scene, x, y, RX_HEIGHT)
+
+
+def one_site(tracer: Tracer) -> FloatArray:
     """A usual site; or in a scene that has none, a mast above its middle."""
     try:
         return placement.sites(tracer, 1)[0]
@@ -145,14 +153,23 @@ def _one_site(tracer: Tracer) -> FloatArray:
         return np.append(bounds.mean(axis=0)[:2], bounds[1, 2] + MAST_HEIGHT)
 
 
-def _best_rate(tracer: Tracer, links: _Links, frequency: float | None) -> float:
-    """Links a second. ``los`` returns only when its kernels have finished, so the clock covers a GPU's work."""
+def best_time(call: Callable[[], _Answer]) -> tuple[_Answer, float]:
+    """Repeat a call, and return its answer and its least time in seconds.
+
+    A tracer answers only when its kernels have finished, so the clock covers a GPU's work.
+    """
     times: list[float] = []
     while len(times) < _FEWEST_REPEATS or (sum(times) < _SECONDS_OF_REPEATS and len(times) < _MOST_REPEATS):
         start = time.perf_counter()
-        tracer.los(links.tx, links.rx, frequency=frequency)
+        answer = call()
         times.append(time.perf_counter() - start)
-    return len(links.rx) / min(times)
+    return answer, min(times)
+
+
+def _best_rate(tracer: Tracer, links: _Links, frequency: float | None) -> float:
+    """Links a second."""
+    _, seconds = best_time(lambda: tracer.los(links.tx, links.rx, frequency=frequency))
+    return len(links.rx) / seconds
 
 
 def _resident_rate(tracer: Tracer, links: _Links, frequency: float | None) -> float | None:
