@@ -3,7 +3,7 @@ from importlib import resources as files
 
 import pytest
 
-from raylos.tracing.cuda.program import KERNELS
+from raylos.tracing.cuda.program import KERNELS, compile_options
 from raylos.tracing.tree.layout import MAX_DEPTH
 from tests.tracing.cuda import nvrtc
 
@@ -22,8 +22,21 @@ def test_every_kernel_compiles_without_warnings_or_spills(architecture, depth):
     assert not re.search(r"\b(mul|add|sub)(\.ftz)?\.f32", ptx)
 
 
-@pytest.mark.parametrize("name", ["tree.cu", "segment.cu", "fresnel.cu"])
-def test_traversal_names_no_float64(name):
-    """The host build refuses silent promotion, so this leaves no way in."""
-    code = re.sub(r"//.*", "", (files.files("raylos.tracing.cuda") / name).read_text())
-    assert not re.search(r"\bdouble\b|\b(sqrt|fabs|fmin|fmax|fma)\(|\b\d+\.\d*(?![\df])", code)
+def ptx_of_every_function(source):
+    """As relocatable code, a function that is neither static nor inline is compiled even if no kernel calls it."""
+    source = source.replace("static __device__", "__device__").replace("__forceinline__", "")
+    return nvrtc.compile_source(source, [*compile_options(16), "-arch=compute_86", "-rdc=true"])[1]
+
+
+@needs_nvrtc
+def test_traversal_has_no_float64():
+    folder = files.files("raylos.tracing.cuda")
+    source = "\n".join((folder / name).read_text(encoding="utf-8") for name in ("tree.cu", "segment.cu", "fresnel.cu"))
+    ptx = ptx_of_every_function(source)
+    assert "least_detour" in ptx
+    assert ".f64" not in ptx
+
+
+@needs_nvrtc
+def test_a_silent_promotion_to_float64_would_be_seen():
+    assert ".f64" in ptx_of_every_function("__device__ __forceinline__ float tenth(float x) { return x * 0.1; }")
