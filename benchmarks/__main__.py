@@ -2,7 +2,19 @@
 
 import argparse
 
-from benchmarks import city, datasets, fields, loading, moving, rasters, startup, structure, surfaces, tracing
+from benchmarks import (
+    city,
+    datasets,
+    fields,
+    gpu_counts,
+    loading,
+    moving,
+    rasters,
+    startup,
+    structure,
+    surfaces,
+    tracing,
+)
 
 _TRACING = (structure.fresnel, structure.curves, structure.threads, structure.scaling, structure.latency)
 _OTHERS = (
@@ -11,6 +23,7 @@ _OTHERS = (
     city.growth,
     city.queries,
     surfaces.surfaces,
+    gpu_counts.gpu,
     rasters.rasters,
     rasters.lidar,
     moving.motion,

@@ -1,6 +1,7 @@
 """Timing engines side by side, each in a process of its own."""
 
 import contextlib
+import itertools
 import multiprocessing
 import re
 import time
@@ -90,5 +91,5 @@ def race(engines: Mapping[str, Callable[..., Any]], work: Workload, rounds: int 
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     print(f"\n{title}\n")
-    for row in (header, ["---"] * len(header), *rows):
+    for row in itertools.chain([header, ["---"] * len(header)], rows):
         print("| " + " | ".join(map(str, row)) + " |", flush=True)

@@ -18,7 +18,7 @@ _EDGES = np.arange(0, _RANGE + 1, 5.0)
 _MAST = np.array([0, 0, 8.0])
 
 
-def _scenes() -> Iterator[tuple[str, raylos.Scene, float]]:
+def scenes() -> Iterator[tuple[str, raylos.Scene, float]]:
     """Each one's name, the scene, and the side of its cells."""
     data = Path(os.environ["RAYLOS_TEST_DATA"])
     yield "Bilbao, two rasters", raylos.load(data / "bilbao_ndsm.tif", terrain=data / "bilbao_dem.tif"), 2.5
@@ -54,6 +54,6 @@ def _ratios(scene: raylos.Scene, cell: float) -> list[float]:
 def surfaces() -> None:
     """`los_curve` at the cells' own spacing, scattered pairs and `blocker`, on LiDAR and surface models."""
     with warnings.catch_warnings(action="ignore"):
-        rows = [[name, *(f"{ratio:.1f}×" for ratio in _ratios(scene, cell))] for name, scene, cell in _scenes()]
+        rows = [[name, *(f"{ratio:.1f}×" for ratio in _ratios(scene, cell))] for name, scene, cell in scenes()]
     header = ["Scene", "Curve", "At 28 GHz", "Pairs", "`blocker`, pairs", "`blocker`, one site"]
     table("Speed as a ratio to Mitsuba", header, rows)

@@ -12,6 +12,7 @@ from raylos.geometry.scene import Scene
 from raylos.readers.common.window import Window
 from raylos.study.planning.settings import TracerSettings
 from raylos.study.scene_source import LOAD_OPTIONS, SceneSource, leave_out, scene_record
+from raylos.tracing.queries import requested_backend
 from raylos.tracing.tracer import Tracer
 
 
@@ -62,7 +63,7 @@ def open_tracer(source: SceneSource, settings: TracerSettings, window: Window | 
 def _already_has(tracer: Tracer, settings: TracerSettings) -> bool:
     """Whether each setting is left at its default, or is the tracer's own."""
     return (
-        settings.backend in ("auto", tracer.backend)
+        settings.backend in ("auto", tracer.backend, requested_backend(tracer))
         and settings.threads is None
         and settings.k_factor in (None, tracer.k_factor)
     )

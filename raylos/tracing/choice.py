@@ -3,14 +3,15 @@
 import importlib
 import logging
 import re
+from collections.abc import Callable
 from typing import cast
 
 from raylos._checks import one_of
 from raylos.errors import BackendError, warn
 from raylos.geometry.scene import Scene, height_fields_of, mesh_of
-from raylos.tracing.interface.protocol import AUTO, AbsentError, Backend, BackendModule
+from raylos.tracing.interface.protocol import AUTO, AbsentError, Backend, BackendModule, MeshBackend
 
-# Each name and its module, in the order in which ``auto`` tries them.
+# Each name and its module.
 BACKENDS = {
     "cuda": "raylos.tracing.cuda.backend",
     "embree": "raylos.tracing.embree.backend",
@@ -29,12 +30,16 @@ def open_backend(name: str, scene: Scene, threads: int | None, k_factor: float |
     if height_fields_of(scene):
         from raylos.tracing.wrappers.rasters import RasterBackend
 
-        return RasterBackend(open_backend(name, mesh_of(scene), threads), scene, threads)
+        return RasterBackend(_open_for_mesh(name, mesh_of(scene), threads), scene, threads)
+    return _open_for_mesh(name, scene, threads)
+
+
+def _open_for_mesh(name: str, scene: Scene, threads: int | None) -> MeshBackend:
     if numbered := _NUMBERED_GPU.fullmatch(str(name).strip().lower()):
         return _module("cuda").open_backend(scene, threads, int(numbered[1]))
     name = one_of(name, "backend", ("auto", *BACKENDS))
     if name == "auto":
-        return _first_that_runs(scene, threads)
+        return _open_auto(scene, threads)
     return _module(name).open_backend(scene, threads, None)
 
 
@@ -60,18 +65,25 @@ def survey() -> dict[str, tuple[bool, str]]:
     return found
 
 
-def _first_that_runs(scene: Scene, threads: int | None) -> Backend:
+def _open_auto(scene: Scene, threads: int | None) -> MeshBackend:
+    """``embree``, or else ``numba``; and beside it the GPU, for the calls that suit one."""
+    from raylos.tracing.cpu.backend import CpuBackend
+    from raylos.tracing.cuda.backend import open_beside
+
+    cpu = _if_it_runs("embree", lambda: _module("embree").open_backend(scene, threads, AUTO))
+    cpu = cpu or CpuBackend(scene, threads)
+    return _if_it_runs("cuda", lambda: open_beside(cast(CpuBackend, cpu), scene)) or cpu
+
+
+def _if_it_runs(name: str, open_it: Callable[[], MeshBackend]) -> MeshBackend | None:
     """A back end that is absent is passed over quietly, and one that is present but fails draws a warning."""
-    *preferred, fallback = BACKENDS
-    for name in preferred:
-        module = _module(name)
-        try:
-            return module.open_backend(scene, threads, AUTO)
-        except AbsentError as error:
-            logging.getLogger("raylos").log(error.level, "Using the %s back end: %s", fallback, error)
-        except BackendError as error:
-            warn(f"using the CPU without the {name} back end, since {error}")
-    return _module(fallback).open_backend(scene, threads, None)
+    try:
+        return open_it()
+    except AbsentError as error:
+        logging.getLogger("raylos").log(error.level, "Using the CPU without the %s back end: %s", name, error)
+    except BackendError as error:
+        warn(f"using the CPU without the {name} back end, since {error}")
+    return None
 
 
 def _module(name: str) -> BackendModule:

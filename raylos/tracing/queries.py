@@ -19,14 +19,16 @@ from raylos.tracing.interface.protocol import (
     PLAIN_LOS,
     BadPointError,
     ReceiverGrid,
+    SiteCounts,
     Viewshed,
     Watch,
     passes_rule,
 )
-from raylos.tracing.tracer import Tracer
+from raylos.tracing.tracer import TO_THE_SKY, Tracer
 from raylos.tracing.wrappers.earth import EarthCurve
 
 _COUNTS_AT_ONCE = 1 << 23
+_CELLS_CHECKED_FOR_TOUCHING = 64
 _ROUNDING = 1e-12  # as a share of a length
 
 
@@ -88,7 +90,14 @@ class AllPairs:
 
 def device_in_words(tracer: Tracer) -> str:
     """What a report says that a curve is traced on. Embree is never it, since a curve's links go through tiles."""
-    return "cuda" if tracer.backend == "cuda" else "the CPU"
+    if tracer.backend != "cuda":
+        return "the CPU"
+    return "the CPU or cuda" if requested_backend(tracer) == "auto" else "cuda"
+
+
+def requested_backend(tracer: Tracer) -> str:
+    """The back end as the tracer's user named it, such as ``"auto"`` or ``"cuda:1"``."""
+    return tracer._requested.strip().lower()
 
 
 def warn_if_outside(tracer: Tracer, *ends: ArrayLike) -> None:
@@ -156,8 +165,37 @@ def raster_viewshed(tracer: Tracer, x: FloatArray, y: FloatArray, height: float,
     Returns:
         A viewshed if the scene is made of height fields. Otherwise None, and the links must go through ``tracer.los``.
     """
-    receivers = ReceiverGrid(ground_of(tracer.scene), x, y, np.full(len(x), height), np.zeros(len(y)))
-    return tracer._backend.viewshed(receivers, lowest)
+    return tracer._backend.viewshed(_receiver_grid(tracer, x, y, height), lowest)
+
+
+def map_on_device(
+    tracer: Tracer, tx: FloatArray, x: FloatArray, y: FloatArray, height: float, detour: float
+) -> tuple[SiteCounts, BoolArray] | None:
+    """Trace a map whose receivers a GPU makes for itself, ``height`` above the ground at each ``x`` and ``y``.
+
+    Returns:
+        How many of the ``(T, 3)`` transmitters each cell sees, and which cells of a city are indoors. None if no GPU
+        takes the map.
+    """
+    cells = _receiver_grid(tracer, x, y, height)
+    with tracer._backend.device:
+        try:
+            in_sight = tracer._backend.sites_in_sight(tx, cells, detour, parallel=False)
+        except BadPointError:
+            tracer._refuse(tx=tx)
+        if in_sight is None:
+            return None
+        if detour:
+            diagonal = np.linspace((x[0], y[0]), (x[-1], y[-1]), _CELLS_CHECKED_FOR_TOUCHING)
+            tracer._touching.check(tx, np.column_stack([diagonal, cells.ground(*diagonal.T) + height]), detour)
+        if tracer.scene.interior:
+            return in_sight, np.zeros(in_sight.shape, dtype=bool)
+        sees_the_sky = tracer._roofs.sites_in_sight(TO_THE_SKY, cells, 0.0, parallel=True)
+    return None if sees_the_sky is None else (in_sight, sees_the_sky == 0)
+
+
+def _receiver_grid(tracer: Tracer, x: FloatArray, y: FloatArray, height: float) -> ReceiverGrid:
+    return ReceiverGrid(ground_of(tracer.scene), x, y, np.full(len(x), height), np.zeros(len(y)))
 
 
 def traced_detours(tracer: Tracer, points: FloatArray, tx: FloatArray, rx: FloatArray) -> FloatArray:

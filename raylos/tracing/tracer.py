@@ -32,7 +32,7 @@ _MOST_THREADS = 4096
 _SMALLEST_LIMIT = 1e-6
 _LARGEST_CLEARANCE = 1e6
 _TOUCHING_CLEARANCE = 0.1  # ``clearance`` warns of an antenna that cannot have even this much
-_TO_THE_SKY = np.array([[0, 0, 1e9]])
+TO_THE_SKY = np.array([[0, 0, 1e9]])
 
 # The search for the surface of least detour begins with a narrow zone, and widens it until it meets one.
 _ZONE_ALLOWANCE = 1.1  # over the rule's own detour, for rounding
@@ -200,7 +200,7 @@ class Tracer:
             require_xyz(points.shape, "points")
             self._degrees.check(points)
             try:
-                sees_the_sky = self._roofs.los_along(_TO_THE_SKY, points.reshape(-1, 3), 0.0)
+                sees_the_sky = self._roofs.los_along(TO_THE_SKY, points.reshape(-1, 3), 0.0)
             except BadPointError:
                 self._refuse(points=points)
             return (~sees_the_sky).reshape(points.shape[:-1])[()]

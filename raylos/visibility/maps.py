@@ -16,8 +16,8 @@ from raylos.geometry.objects import kind_codes
 from raylos.geometry.scene import Scene, has_data
 from raylos.placement.area import above_ground, map_centres, scene_of, usable, warn_if_indoor
 from raylos.placement.region import Area, Region, region_of
-from raylos.tracing.interface.protocol import Viewshed
-from raylos.tracing.queries import raster_viewshed, warn_if_outside
+from raylos.tracing.interface.protocol import SiteCounts, Viewshed
+from raylos.tracing.queries import map_on_device, raster_viewshed, warn_if_outside
 from raylos.tracing.tracer import Tracer, zone_detour
 
 if TYPE_CHECKING:
@@ -123,18 +123,27 @@ def los_map(
     warn_if_outside(tracer, sites)
 
     # A viewshed is the fastest way, but it serves only the plain rule, on a scene that is all height fields.
-    viewshed = None
-    if quantity in ("los", "sites") and not zone_detour(frequency, clearance) and not scene.interior:
-        viewshed = raster_viewshed(tracer, x, y, height, sites[:, 2].min())
+    # Failing that, a GPU may make the cells for itself.
+    viewshed = on_device = None
+    if quantity in ("los", "sites"):
+        detour = zone_detour(frequency, clearance)
+        if not detour and not scene.interior:
+            viewshed = raster_viewshed(tracer, x, y, height, sites[:, 2].min())
+        if viewshed is None:
+            on_device = map_on_device(tracer, sites, x, y, height, detour)
 
     wanted = np.empty((len(y), len(x)), dtype=bool)
     for band in bands(wanted.shape):
         wanted[band] = region.holds(x, y[band, None]) & has_data(scene, x, y[band, None])
-    if viewshed is None:
+    if viewshed is not None:
+        values, indoor = _by_viewshed(viewshed, sites, wanted, quantity)
+    elif on_device is not None:
+        in_sight, under_roofs = on_device
+        values, indoor = _blank_values(wanted.shape), wanted & under_roofs
+        np.copyto(values, in_sight if quantity == "sites" else in_sight > 0, where=wanted & ~indoor)
+    else:
         rule = _Rule(frequency=frequency, clearance=clearance)
         values, indoor = _by_links(tracer, sites, x, y, height, wanted, quantity, rule)
-    else:
-        values, indoor = _by_viewshed(viewshed, sites, wanted, quantity)
     return LosMap(
         quantity=quantity,
         values=values,
@@ -165,9 +174,7 @@ def _by_viewshed(
     return values, indoor
 
 
-def _sites_in_sight(
-    viewshed: Viewshed, sites: FloatArray, outdoor: BoolArray, one_will_do: bool
-) -> NDArray[np.unsignedinteger[Any]]:
+def _sites_in_sight(viewshed: Viewshed, sites: FloatArray, outdoor: BoolArray, one_will_do: bool) -> SiteCounts:
     """How many sites each outdoor cell sees. If ``one_will_do``, a cell that sees one is not tested again."""
     in_sight = np.zeros(outdoor.shape, np.min_scalar_type(len(sites)))
     los = np.empty_like(outdoor)

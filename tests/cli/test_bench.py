@@ -9,16 +9,11 @@ import raylos
 from raylos.geometry.scene import height_fields_of
 from raylos.study.bench import curves, job, scenes
 from raylos.study.bench import machine as bench_machine
+from raylos.tracing.cuda.links import answer_links
 from tests.tracing.cuda import standin
 
 NOTEBOOK = Path(__file__).parents[2] / "examples" / "gpu_bench.ipynb"
 SMALL = ("bench", "madrid", "--links", 500, "--curve-links", 400)
-
-
-@pytest.fixture(autouse=True)
-def cuda_versions(monkeypatch):
-    monkeypatch.setattr(standin.cuda.runtime, "driverGetVersion", lambda: 13000, raising=False)
-    monkeypatch.setattr(standin.cuda.runtime, "runtimeGetVersion", lambda: 12040, raising=False)
 
 
 def block_of(text):
@@ -46,11 +41,14 @@ def test_a_gpu_is_timed_with_and_without_transfers(cli, cupy):
     assert all(rate["resident_links_per_second"] > 0 and rate["differences"] == 0 for rate in rates)
 
 
-def test_wrong_answers_are_counted(cli, machine):
-    # A fault past the 384 probe links, so that the back end opens.
-    machine.edit = lambda source: source.replace(
-        "answers[links.first + i] = answer;", "answers[links.first + i] = i < 400 ? answer : Answer(!answer);"
-    )
+def test_wrong_answers_are_counted(cli, machine, monkeypatch):
+    def flipped(program, question, *links):
+        (los,) = answer_links(program, question, *links)
+        if isinstance(los, np.ndarray):
+            los.ravel()[400:] ^= True
+        return [los]
+
+    monkeypatch.setattr("raylos.tracing.cuda.backend.answer_links", flipped)
     found = json.loads(cli(*SMALL, "--backend", "cuda", "--json").out)
     assert {rate["differences"] for rate in found["rates"]} == {100}
     assert found["report"]["Links"].startswith("600 of 3,000 answers differ")
@@ -63,13 +61,13 @@ def test_curves_are_timed_on_a_mesh_and_a_raster_against_the_cpu(cli, machine, m
     block = block_of(cli(*SMALL, "--backend", "cuda:1").out)
     timed = json.loads(Path("raylos-bench/bench.json").read_text())["curves"]
     by_case = {(each["form"], each["rule"], each["backend"]): each for each in timed}
-    assert len(by_case) == 8
-    for form in ("mesh", "raster"):
-        for rule in ("plain", "fresnel"):
+    assert len(by_case) == 7  # the GPU leaves a raster's Fresnel zones to the CPU
+    for form, rules in (("mesh", ("plain", "fresnel")), ("raster", ("plain",))):
+        for rule in rules:
             cpu, gpu = by_case[form, rule, "numba"], by_case[form, rule, "cuda:1"]
             assert gpu["speedup"] == pytest.approx(cpu["seconds"] / gpu["seconds"])
             assert 0 < gpu["links_in_range"] <= gpu["sites"] * gpu["receivers"] == 400
-    assert block.count("same counts") == 4
+    assert block.count("same counts") == 3
     assert "cuda:1: Card 1" in block
     assert "550.54.15, for CUDA 13.0; runtime 12.4" in block
 
@@ -82,7 +80,7 @@ def test_wrong_counts_are_reported(cli, machine, monkeypatch):
         return curve
 
     monkeypatch.setattr(curves, "los_curve", miscounted)
-    assert block_of(cli(*SMALL, "--backend", "cuda").out).count("counts differ by 3") == 4
+    assert block_of(cli(*SMALL, "--backend", "cuda").out).count("counts differ by 3") == 3
 
 
 def test_a_gpu_that_fails_on_the_raster_keeps_its_other_ratios(cli, machine, monkeypatch):

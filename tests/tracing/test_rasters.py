@@ -10,7 +10,6 @@ from raylos.geometry.ground import Ground
 from raylos.geometry.height_fields import HeightField
 from raylos.geometry.objects import Objects
 from raylos.geometry.scene import make_scene
-from raylos.tracing.cpu import backend as cpu_backend
 from tests import oracle
 from tests.scenes import box
 
@@ -194,13 +193,3 @@ def test_a_raster_scene_is_pickled_and_refuses_bad_points():
     assert np.array_equal(pickle.loads(pickle.dumps(tracer)).los(tx, rx), tracer.los(tx, rx))
     with pytest.raises(raylos.InputError, match="rx"):
         tracer.los(tx[0], (np.nan, 0, 0))
-
-
-def test_the_gpus_kernel_gives_the_cpus_answers(cupy, monkeypatch):
-    scene = hilly_town(side=90)
-    tx, rx = links(scene, 20_000)
-    gpu, cpu = raylos.Tracer(scene, "cuda"), raylos.Tracer(scene, "numba")
-    scattered, from_one_site = cpu.los(tx, rx), cpu.los(tx[0], rx)
-    monkeypatch.delattr(cpu_backend, "trace_links")  # so that the CPU's kernel cannot answer for the GPU's
-    assert np.array_equal(gpu.los(cupy.asarray(tx), rx).get(), scattered)
-    assert np.array_equal(gpu.los(tx[0], rx), from_one_site)

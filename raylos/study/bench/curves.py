@@ -12,7 +12,7 @@ from raylos.placement.transmitters import site_pool
 from raylos.statistics.curve import LosCurve
 from raylos.statistics.traced_curves import los_curve
 from raylos.study.bench.scenes import form_of
-from raylos.study.bench.speeds import RULES, best_time, one_site, scattered
+from raylos.study.bench.speeds import RULES, best_time, falls_back, one_site, scattered
 from raylos.study.planning.defaults import RX_HEIGHT, default_bins, default_distance, default_range
 from raylos.tracing.tracer import Tracer
 
@@ -68,8 +68,9 @@ class CurveRace:
         self.cpu_times = [self._compared(cpu.backend, cpu, rule, *self._on_cpu[rule]) for rule in RULES]
 
     def times_of(self, backend: str, tracer: Tracer) -> list[CurveTime]:
-        """Time another tracer of the scene, for each of ``RULES``."""
-        return [self._compared(backend, tracer, rule, *self._trace(tracer, rule)) for rule in RULES]
+        """Time another tracer of the scene, for each rule that it traces itself."""
+        rules = [rule for rule in RULES if not falls_back(tracer, self._frequencies[rule])]
+        return [self._compared(backend, tracer, rule, *self._trace(tracer, rule)) for rule in rules]
 
     def _trace(self, tracer: Tracer, rule: str) -> tuple[LosCurve, float]:
         """The curve, and its best time in seconds."""

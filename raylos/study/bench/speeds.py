@@ -11,7 +11,7 @@ import numpy as np
 from raylos import placement
 from raylos._checks import FloatArray
 from raylos.errors import InputError
-from raylos.geometry.scene import MAST_HEIGHT, Scene, triangle_count
+from raylos.geometry.scene import MAST_HEIGHT, Scene, height_fields_of, triangle_count
 from raylos.placement.area import above_ground
 from raylos.study.planning.defaults import RX_HEIGHT
 from raylos.study.planning.settings import TracerSettings
@@ -100,6 +100,8 @@ def timed_rates(
         for rule, hertz in zip(RULES, (None, frequency), strict=True):
             expected = reference.los(links.tx, links.rx, frequency=hertz)
             for backend, tracer in tracers.items():
+                if falls_back(tracer, hertz):
+                    continue
                 answers = tracer.los(links.tx, links.rx, frequency=hertz)
                 yield Rate(
                     scene=name,
@@ -112,6 +114,11 @@ def timed_rates(
                     resident_links_per_second=_resident_rate(tracer, links, hertz),
                     differences=int((answers != expected).sum()),
                 )
+
+
+def falls_back(tracer: Tracer, frequency: float | None) -> bool:
+    """Whether a GPU's tracer leaves this rule to the CPU, as it does Fresnel zones on a raster. That is not timed."""
+    return tracer.backend == "cuda" and frequency is not None and bool(height_fields_of(tracer.scene))
 
 
 def _workloads(tracer: Tracer, count: int) -> dict[str, _Links]:

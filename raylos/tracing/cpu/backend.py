@@ -221,7 +221,7 @@ class CpuBackend:
             not suits_tiles(starts, ends) and self._engine(starts, ends) is not NO_ENGINE
             for starts, ends, _ in sheets(tx, rx, faces)
         )
-        return Hits(self._objects(faces), points, matches_los=not los_uses_embree)
+        return Hits(self.objects_of(faces), points, matches_los=not los_uses_embree)
 
     def tightest(self, tx: FloatArray, rx: FloatArray, limit: float) -> tuple[NDArray[np.int32], FloatArray]:
         """Find the object and the point that give each link its least detour."""
@@ -232,13 +232,13 @@ class CpuBackend:
         corners = self._scene.vertices[self._scene.faces[faces[found]]]
         points = np.full((len(tx), 3), np.nan)
         points[found] = least_detour_points(corners, tx[found], rx[found])
-        return self._objects(faces), points
+        return self.objects_of(faces), points
 
     def viewshed(self, receivers: ReceiverGrid, lowest_site: float) -> None:
         """A mesh has no viewshed of its own: a map's links go through ``los``."""
 
-    def height_field_tracer(self, fields: Sequence[object]) -> None:
-        """Height fields are left to the kernels in ``raster/``."""
+    def sites_in_sight(self, tx: FloatArray, cells: ReceiverGrid, detour: float, parallel: bool) -> None:
+        """It has no device on which to make a map's points."""
 
     def with_height_fields(self, fields: Sequence[HeightPyramid]) -> "CpuBackend":
         """The same back end, but its LOS, detours, counts and pairs take these height fields in too."""
@@ -247,7 +247,7 @@ class CpuBackend:
         whole._fields = make_table(fields)
         return whole
 
-    def _objects(self, faces: Faces) -> NDArray[np.int32]:
+    def objects_of(self, faces: Faces) -> NDArray[np.int32]:
         """The object that each face belongs to; ``NO_FACE`` stays as it is."""
         if not len(self._scene.faces):
             return faces

@@ -1,29 +1,20 @@
-"""Running the kernels of counts.cu, which count links by distance so that only the counts leave the GPU."""
+"""Running the kernels of counts.cu, which count or list the links in range, so that only the result leaves the GPU."""
 
-from __future__ import annotations
-
-import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from raylos._checks import FloatArray, IntArray
 from raylos.tracing.cuda.program import Program
-from raylos.tracing.cuda.transfers import Pipeline, batch_size
+from raylos.tracing.cuda.runs import RUN, as_range, launches_in_range
 from raylos.tracing.interface.protocol import FIRST_ZONE, Watch
 
-if TYPE_CHECKING:
-    from cupy import ndarray as GpuArray
+# This mirrors ``Binning`` in counts.cu.
+_BINNING = np.dtype(
+    [("bins", "i4"), ("in_3d", "i4"), ("tiers", "i4"), ("first_edge", "f4"), ("range", "f4"), ("bins_per_metre", "f4")]
+)
 
-FEWEST_TO_SORT = 4  # transmitters; fewer do not repay sorting the receivers
-
-# These mirror counts.cu.
-_RUN = 1024
-_BOX_SIZE = 4
-
-_PAIRS_PER_LAUNCH = 1 << 28  # most of which are out of range
-_MOST_GRID_ROWS = 65535  # CUDA's limit
+_NARROWEST_RANGE = 1e-9  # metres; this keeps a division by zero away
 _NEIGHBOURING_FLOATS = np.arange(-3, 4)  # the true edge is among these, counted from a rounded square
 
 
@@ -34,40 +25,16 @@ def count_links(
     edges: FloatArray,
     in_3d: bool,
     detours: Sequence[float],
-    watch: Watch,
+    watch: Watch = None,
 ) -> IntArray:
-    """As the protocol's ``count``. Each receiver is uploaded, sorted and boxed once, for all the transmitters."""
+    """As the protocol's ``count``."""
     gpu = program.gpu
-    kernel = "fresnel_counts" if detours else "plain_counts"
-    bins = len(edges) - 1
-    tiers = FIRST_ZONE + len(detours)
+    kernel = f"{_rule_of(program, detours)}_counts"
     with gpu.working() as bad_point:
-        sites = gpu.upload(tx)
-        by_last_tier = gpu.cupy.zeros((len(tx), bins, tiers), np.uint64)
-        bin_arguments = gpu.upload(squared_edges(edges)), np.int32(bins), np.int32(in_3d)
-        # The spare 0 keeps the array of detours from being empty.
-        rule_arguments = gpu.upload(np.array([*detours, 0], np.float32)), np.int32(tiers)
-
-        batch = batch_size(gpu, len(rx))
-        sites_at_once = min(max(_PAIRS_PER_LAUNCH // batch, 1), _MOST_GRID_ROWS)
-        with Pipeline(gpu) as pipeline:
-            for first in range(0, len(rx), batch):
-                part = rx[first : first + batch]
-                with pipeline.batch():
-                    points = part if gpu.holds(part) else pipeline.upload(part)
-                    if len(tx) >= FEWEST_TO_SORT:
-                        points = along_z_curve(program, pipeline, points)
-                    receiver_arguments = (
-                        points,
-                        _boxes_of_runs(program, pipeline, points, bad_point),
-                        np.int64(len(part)),
-                    )
-                    shared = receiver_arguments + bin_arguments + rule_arguments
-                    for row in range(0, len(tx), sites_at_once):
-                        rows = min(len(tx) - row, sites_at_once)
-                        program.launch(kernel, len(part), sites[row:], *shared, by_last_tier[row:], rows=rows)
-                if watch:
-                    watch(len(tx) * len(part))
+        question = _question_arguments(program, edges, in_3d, detours)
+        by_last_tier = gpu.cupy.zeros((len(tx), len(edges) - 1, FIRST_ZONE + len(detours)), np.uint64)
+        for launch in launches_in_range(program, tx, rx, edges[-1], bad_point, watch):
+            program.launch_blocks(kernel, len(launch.visits), *launch.arguments(), *question, by_last_tier)
         found = by_last_tier.get().astype(np.int64)
 
     # The kernel counts a link only in the last tier that it reaches, but it belongs to all those before that too.
@@ -75,19 +42,47 @@ def count_links(
     return by_tier.transpose(0, 2, 1)
 
 
-def along_z_curve(program: Program, pipeline: Pipeline, points: GpuArray) -> GpuArray:
-    """Sort receivers so that a warp's are neighbours. Counts do not depend on their order."""
-    keys = pipeline.empty((len(points),), np.uint32)
-    program.launch("z_order", len(points), points, np.int64(len(points)), keys)
-    return pipeline.hold(points.take(keys.argsort(), axis=0))
+def list_pairs(
+    program: Program, tx: FloatArray, rx: FloatArray | None, reach: float, detour: float
+) -> tuple[IntArray, IntArray]:
+    """As the protocol's ``pairs``."""
+    gpu = program.gpu
+    detours = [detour] if detour else []
+    kernel = f"{_rule_of(program, detours)}_pairs"
+    parts = [np.empty((0, 2), np.int64)]
+    with gpu.working() as bad_point:
+        question = _question_arguments(program, np.array([0, reach]), True, detours)
+        for launch in launches_in_range(program, tx, tx if rx is None else rx, reach, bad_point):
+            pairs = gpu.cupy.empty((RUN * len(launch.visits), 2), np.int32)
+            listed = gpu.cupy.zeros(1, np.uint32)
+            listing = launch.order, np.int64(launch.first_receiver), np.int32(rx is None), pairs, listed
+            program.launch_blocks(kernel, len(launch.visits), *launch.arguments(), *question, *listing)
+            parts.append(pairs[: int(listed.get()[0])].get() + np.array([0, launch.first_receiver]))
+    rows, columns = np.concatenate(parts).T
+    return rows, columns
 
 
-def _boxes_of_runs(program: Program, pipeline: Pipeline, points: GpuArray, bad_point: GpuArray) -> GpuArray:
-    """The box in plan round each run of receivers, by which a whole run is found to be out of range."""
-    runs = math.ceil(len(points) / _RUN)
-    boxes = pipeline.empty((runs, _BOX_SIZE), np.float64)
-    program.launch("bound_runs", runs, points, np.int64(len(points)), boxes, bad_point)
-    return boxes
+def _rule_of(program: Program, detours: Sequence[float]) -> str:
+    """The first word of a kernel's name. No kernel has both height fields and Fresnel zones."""
+    if program.fields.number:
+        return "raster"
+    return "fresnel" if detours else "plain"
+
+
+def _question_arguments(
+    program: Program, edges: FloatArray, in_3d: bool, detours: Sequence[float]
+) -> tuple[object, ...]:
+    """The last of ``VISIT_PARAMETERS`` in counts.cu."""
+    first_edge, last_edge = as_range(max(edges[0], 0)), as_range(edges[-1])
+    binning = np.zeros(1, _BINNING)
+    binning["bins"] = len(edges) - 1
+    binning["in_3d"] = in_3d
+    binning["tiers"] = FIRST_ZONE + len(detours)
+    binning["first_edge"] = first_edge
+    binning["range"] = last_edge
+    binning["bins_per_metre"] = (len(edges) - 1) / max(float(last_edge - first_edge), _NARROWEST_RANGE)
+    upload = program.gpu.upload
+    return binning, upload(squared_edges(edges)), upload(np.array(detours, np.float32)), *program.fields
 
 
 def squared_edges(edges: FloatArray) -> IntArray:

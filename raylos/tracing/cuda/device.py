@@ -40,6 +40,16 @@ class ForkedError(BackendError):
         return "CUDA cannot be used after a fork, so this process traces on the CPU; start workers with 'spawn'"
 
 
+class GpuMemoryError(BackendError):
+    """An allocation on the device failed. Its argument is CuPy's own message."""
+
+    def __str__(self) -> str:
+        return (
+            f"the GPU is out of memory ({self.args[0]}). Free some, raise the limit of CuPy's pool if it has one, or "
+            "use backend='embree'"
+        )
+
+
 def find_device(number: int | None) -> tuple[ModuleType, Device]:
     """Return CuPy, and the device with this number or else the current one."""
     global _started_in
@@ -72,7 +82,7 @@ class Gpu:
     def __init__(self, number: int | None) -> None:
         self.cupy, self.device = find_device(number)
         self._process = os.getpid()
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
 
     @cached_property
     def streams(self) -> list[Stream]:
@@ -88,6 +98,14 @@ class Gpu:
         """Whether any of these is a CuPy array."""
         return any(isinstance(array, self.cupy.ndarray) for array in arrays)
 
+    def free_bytes(self) -> int:
+        """What can still be allocated: on the card or in CuPy's pool, and within that pool's limit if it has one."""
+        with self.current():
+            pool = self.cupy.get_default_memory_pool()
+            free = self.device.mem_info[0] + pool.free_bytes()
+            limit = pool.get_limit()
+            return max(min(free, limit - pool.used_bytes()), 0) if limit else free
+
     def upload(self, values: np.ndarray) -> GpuArray:
         """Copy a NumPy array to the device, in C order, on the current stream."""
         return self.cupy.asarray(np.ascontiguousarray(values))
@@ -100,9 +118,7 @@ class Gpu:
             with self.device:
                 yield
         except cuda.memory.OutOfMemoryError as error:
-            raise BackendError(
-                f"the GPU is out of memory ({error}). Free some, or pass NumPy arrays, which go in batches"
-            ) from None
+            raise GpuMemoryError(str(error)) from None
         except (cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError) as error:
             raise BackendError(
                 f"the GPU's driver failed ({error}). Start Python again, check `nvidia-smi`, or use backend='embree'"

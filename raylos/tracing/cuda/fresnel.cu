@@ -99,7 +99,7 @@ STEP float least_detour(const Tree& tree, const Frame& f, float limit, bool any_
         best = triangle_detour(tree, last_tightest, f, limit, zone_radius(tree, f, limit));
     }
 
-    Walk walk = {stack, 0, 0};
+    Walk walk = {stack, 0, ROOT};
     while (!any_will_do || best == limit) {
         // Walk on with the present zone's radius, until a leaf narrows the zone.
         const float radius = zone_radius(tree, f, best);

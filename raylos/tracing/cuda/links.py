@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
 from raylos._checks import FloatArray
-from raylos.tracing.cuda.program import Program
+from raylos.tracing.cuda.program import LINKS_PER_LAUNCH, Program
 from raylos.tracing.cuda.transfers import Pipeline, batch_size
 from raylos.tracing.interface.broadcasting import Axis, merged_axes, sheets
 
 if TYPE_CHECKING:
     from cupy import ndarray as GpuArray
-
-_LINKS_PER_LAUNCH = 1 << 23  # short enough for Ctrl-C and for a display's watchdog
 
 # These mirror ``Links`` in links.cu.
 _AXES = 4
@@ -31,29 +29,45 @@ _LINKS = np.dtype(
 )
 
 
+class _Stretch(NamedTuple):
+    """Some links of an array, as the kernels take them."""
+
+    starts: GpuArray
+    ends: GpuArray
+    links: np.ndarray  # of ``_LINKS``
+
+
 class Question(NamedTuple):
     """What is asked of each link."""
 
-    kernel: str
-    dtype: type[np.generic]  # of the answer
-    limit: float  # a detour, in metres
+    kind: Literal["los", "detour", "blocker"]
+    limit: float = 0.0  # a detour in metres: the rule's, or the largest that is sought
     parallel: bool = False  # whether each start is given as a vector from its link's end
+
+
+# The dtype of each array of the answer, and the shape of one link's part of it.
+_OUTPUTS: dict[str, list[tuple[type, tuple[int, ...]]]] = {
+    "los": [(np.bool_, ())],
+    "detour": [(np.float64, ())],
+    "blocker": [(np.int32, ()), (np.float64, (3,))],  # the face, and the point
+}
 
 
 def answer_links(
     program: Program, question: Question, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...]
-) -> np.ndarray:
+) -> list[np.ndarray]:
     """Answer a question for links that broadcast to ``shape``. The answers stay on the GPU if either end is there."""
     gpu = program.gpu
     with gpu.working() as bad_point:
         call = _Call(program, question, bad_point)
+        empty = gpu.cupy.empty if gpu.holds(tx, rx) else np.empty
+        answers: list[np.ndarray] = [empty((*shape, *each), dtype) for dtype, each in _OUTPUTS[question.kind]]
         if gpu.holds(tx, rx):
-            answers = gpu.cupy.empty(shape, question.dtype)
             call.answer_on_device(tx, rx, answers)
         else:
-            answers = np.empty(shape, question.dtype)
-            for starts, ends, out in sheets(tx, rx, answers, may_swap=not question.parallel):
-                call.answer_in_batches(starts, ends, out)
+            may_swap = not question.parallel and question.kind != "blocker"
+            for starts, ends, *parts in sheets(tx, rx, *answers, may_swap=may_swap):
+                call.answer_in_batches(starts, ends, parts)
     return answers
 
 
@@ -66,25 +80,28 @@ class _Call:
         self._question = question
         self._bad_point = bad_point
 
-    def answer_on_device(self, tx: FloatArray, rx: FloatArray, answers: GpuArray) -> None:
+    def answer_on_device(self, tx: FloatArray, rx: FloatArray, answers: list[GpuArray]) -> None:
         """Work on the caller's stream. The kernel broadcasts the ends itself, unless that takes too many axes."""
-        cupy, shape = self._gpu.cupy, answers.shape
+        cupy, shape, size = self._gpu.cupy, answers[0].shape, answers[0].size
         starts, ends = (cupy.ascontiguousarray(cupy.asarray(points)) for points in (tx, rx))
         axes = _axes(starts, ends, shape)
         if len(axes) > _AXES:
             starts, ends = (cupy.ascontiguousarray(cupy.broadcast_to(points, (*shape, 3))) for points in (starts, ends))
             axes = _axes(starts, ends, shape)
-        for first in range(0, answers.size, _LINKS_PER_LAUNCH):
-            self._launch(starts, ends, axes, first, min(answers.size - first, _LINKS_PER_LAUNCH), answers)
+        by_link = [array.reshape(size, *array.shape[len(shape) :]) for array in answers]
+        for first in range(0, size, LINKS_PER_LAUNCH):
+            count = min(size - first, LINKS_PER_LAUNCH)
+            stretch = self._stretch(starts, ends, axes, first, count)
+            _working_memory = self._launch(stretch, count, [array[first : first + count] for array in by_link])
             cupy.cuda.get_current_stream().synchronize()
 
-    def answer_in_batches(self, starts: FloatArray, ends: FloatArray, answers: np.ndarray) -> None:
+    def answer_in_batches(self, starts: FloatArray, ends: FloatArray, answers: list[np.ndarray]) -> None:
         """Work through a sheet of NumPy arrays, a rectangle at a time. A point that many links share goes up once."""
-        rows, columns = answers.shape
+        rows, columns = answers[0].shape
         starts, ends = _without_repeats(starts), _without_repeats(ends)
 
         # Shape the batches. If every row has the same receivers, a batch takes some of them for all the rows.
-        batch = batch_size(self._gpu, answers.size)
+        batch = batch_size(self._gpu, rows * columns)
         if any(len(points) < rows and points.shape[1] > 1 for points in (starts, ends)):
             tall = min(rows, batch)
             wide = batch // tall
@@ -102,18 +119,21 @@ class _Call:
                 for left in range(0, columns, wide):
                     part = slice(top, top + tall), slice(left, left + wide)
                     with pipeline.batch():
-                        self._answer_batch(pipeline, _part_of(starts, *part), _part_of(ends, *part), answers[part])
+                        parts = [array[part] for array in answers]
+                        self._answer_batch(pipeline, _part_of(starts, *part), _part_of(ends, *part), parts)
 
-    def _answer_batch(self, pipeline: Pipeline, starts: FloatArray, ends: FloatArray, answers: np.ndarray) -> None:
-        starts, ends = (points if self._gpu.holds(points) else pipeline.upload(points) for points in (starts, ends))
-        found = pipeline.empty(answers.shape, answers.dtype)
-        self._launch(starts, ends, _axes(starts, ends, answers.shape), 0, answers.size, found)
-        pipeline.download(found, answers)
-
-    def _launch(
-        self, starts: GpuArray, ends: GpuArray, axes: list[Axis], first: int, count: int, answers: GpuArray
+    def _answer_batch(
+        self, pipeline: Pipeline, starts: FloatArray, ends: FloatArray, answers: list[np.ndarray]
     ) -> None:
-        """Start the kernel on ``count`` of the links, from number ``first`` in C order."""
+        starts, ends = (points if self._gpu.holds(points) else pipeline.upload(points) for points in (starts, ends))
+        shape, count = answers[0].shape, answers[0].size
+        found = [pipeline.empty(array.shape, array.dtype) for array in answers]
+        pipeline.hold(self._launch(self._stretch(starts, ends, _axes(starts, ends, shape), 0, count), count, found))
+        for array, target in zip(found, answers, strict=True):
+            pipeline.download(array, target)
+
+    def _stretch(self, starts: GpuArray, ends: GpuArray, axes: list[Axis], first: int, count: int) -> _Stretch:
+        """``count`` of the links, from number ``first`` in C order."""
         padded = [Axis(size=1, strides=(0, 0))] * (_AXES - len(axes)) + axes
         links = np.zeros(1, _LINKS)
         links["size"] = [axis.size for axis in padded]
@@ -121,8 +141,24 @@ class _Call:
         links["first"] = first
         links["count"] = count
         links["parallel"] = self._question.parallel
-        limit = np.float64(self._question.limit)
-        self._program.launch(self._question.kernel, count, starts, ends, links, limit, answers, self._bad_point)
+        return _Stretch(starts, ends, links)
+
+    def _launch(self, stretch: _Stretch, count: int, answers: list[GpuArray]) -> GpuArray | None:
+        """Queue the question's kernels. Returns their working memory, which must be kept until they are done."""
+        program, (kind, limit, _) = self._program, self._question
+        if kind == "blocker":
+            program.launch("first_blockers", count, *stretch, program.face_of_triangle, *answers, self._bad_point)
+            return None
+
+        los = answers[0] if kind == "los" else self._gpu.cupy.empty(count, np.bool_)
+        program.launch("plain_los", count, *stretch, los, self._bad_point)
+        if program.fields.number:
+            program.launch("raster_los", count, *stretch, los, *program.fields)
+        if kind == "detour":
+            program.launch("least_detours", count, *stretch, los, np.float64(limit), *answers)
+        elif limit:
+            program.launch("fresnel_los", count, *stretch, los, np.float32(limit))
+        return los
 
 
 def _without_repeats(points: FloatArray) -> FloatArray:

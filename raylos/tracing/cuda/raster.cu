@@ -1,4 +1,4 @@
-// The plain rule on a height field, in float64, as in raster/plain.py.
+// The plain rule on a height field, in float64, as in raster/plain.py. It settles what strips.cu leaves unsure.
 //
 // A link meets the surface where it passes from outside the solid to inside, or back. A thread notes which it is at the
 // start, and marches along the link from cell to cell. It steps over whole blocks of the pyramid that lie below the
@@ -14,16 +14,23 @@ constexpr double SKIN = 1e-4, NUDGE_U = 1.13e-8, NUDGE_V = 0.71e-8, HEADROOM = 1
 constexpr int MOST_LEVELS = 16;
 constexpr double NEVER = 1e300;  // a t that no link reaches
 
-// The numbers of a HeightPyramid. It is passed by value; raster.py has its dtype.
+// The numbers of a HeightPyramid; raster.py has its dtype. The arrays of all the fields lie in one array of floats.
 struct Pyramid {
-    long long form, columns, rows, levels, level_start[MOST_LEVELS], level_width[MOST_LEVELS];
-    double origin[2], step[2], inset, floor, top;
+    long long heights_start, bottoms_start, level_start[MOST_LEVELS];  // places in that array
+    double origin[2], step[2], inset;
+    double fixed_scale[2], fixed_shift[2];  // these turn x and y into cell coordinates in fixed point
+    float per_step[2], floor, top;
+    int form, columns, rows, levels, level_width[MOST_LEVELS];
 };
 
 // Its arrays.
 struct Cells {
     const float *heights, *bottoms, *peaks;
 };
+
+STEP Cells cells_of(const Pyramid& field, const float* values) {
+    return {values + field.heights_start, values + field.bottoms_start, values};
+}
 
 STEP Point in_cells(const Pyramid& field, Point p) {
     return {(p.x - field.origin[0]) / field.step[0] + NUDGE_U, (p.y - field.origin[1]) / field.step[1] + NUDGE_V, p.z};
@@ -74,15 +81,17 @@ STEP bool crosses_cell(const Pyramid& field, const Cells& cells, long long i, lo
     return (side == WITHIN) != inside || side != side_of_solid(field, cells, i, j, start.z + way.z * leave);
 }
 
-// Whether a link meets the surface. The share trim at each end does not count.
-STEP bool meets_field(const Pyramid& field, const Cells& cells, Point start, Point end, double trim) {
-    // Clip the link to the field's box.
-    const Point way = end - start;
+// Whether a link meets the surface. Its ends are in the scene's coordinates.
+STEP bool meets_field(const Pyramid& field, const Cells& cells, Point lower, Point higher) {
+    // Clip the link to the field's box, and trim its ends.
+    const Point start = in_cells(field, lower), way = in_cells(field, higher) - start;
+    const Point metres = {way.x * field.step[0], way.y * field.step[1], way.z};
+    const double trim = END_TOLERANCE / sqrt(dot(metres, metres));
     double onto_grid = -NEVER, off_grid = NEVER;
     keep_between(start.x, way.x, field.inset, (double)field.columns - field.inset, onto_grid, off_grid);
     keep_between(start.y, way.y, field.inset, (double)field.rows - field.inset, onto_grid, off_grid);
     double t = fmax(onto_grid, trim), stop = fmin(off_grid, 1.0 - trim);
-    keep_between(start.z, way.z, field.floor, field.top + HEADROOM, t, stop);
+    keep_between(start.z, way.z, (double)field.floor, (double)field.top + HEADROOM, t, stop);
     if (!(t < stop)) return false;
 
     // Find whether it starts inside. Solids have walls at the grid's edge, but a link can slip in under terrain.
@@ -133,19 +142,4 @@ STEP bool meets_field(const Pyramid& field, const Cells& cells, Point start, Poi
 
     // A link that leaves the grid inside a solid passes through its outer wall.
     return inside && field.form != TERRAIN && stop == off_grid;
-}
-
-// Clear los for each link that the field blocks. A start_stride of 0 gives all the links one start.
-extern "C" __global__ void raster_los(const Node*, const Triangle*, Space, Pyramid field, const float* heights,
-                                      const float* bottoms, const float* peaks, const double* starts,
-                                      long long start_stride, const double* ends, long long count, bool* los) {
-    const Cells cells = {heights, bottoms, peaks};
-    const Share share = thread_share(count);
-    for (long long i = share.first; i < share.end; i += blockDim.x) {
-        if (!los[i]) continue;
-        const Point a = load_point(starts + i * start_stride), b = load_point(ends + 3 * i);
-        const Point lower = b.z < a.z ? b : a, higher = b.z < a.z ? a : b;
-        const double trim = END_TOLERANCE / sqrt(dot(b - a, b - a));
-        los[i] = !meets_field(field, cells, in_cells(field, lower), in_cells(field, higher), trim);
-    }
 }

@@ -1,109 +1,91 @@
-"""Running the kernel of raster.cu, which applies the plain rule to height fields."""
+"""A scene's height fields on the GPU, in the form that raster.cu and strips.cu take."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from functools import cached_property
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from raylos._checks import BoolArray, FloatArray
-from raylos.tracing.cuda.program import Program
-from raylos.tracing.interface.broadcasting import sheets
-from raylos.tracing.interface.pyramid import LEVEL_START, LEVEL_WIDTH, HeightPyramid
+from raylos._checks import FloatArray
+from raylos.tracing.interface.pyramid import LEVEL_START, LEVEL_WIDTH, TERRAIN, HeightPyramid
 
 if TYPE_CHECKING:
     from cupy import ndarray as GpuArray
 
-_LINKS_PER_LAUNCH = 1 << 20
+    from raylos.tracing.cuda.device import Gpu
 
-# These mirror ``Pyramid`` in raster.cu.
+# These mirror ``Pyramid`` in raster.cu, and strips.cu.
+_FRACTION_BITS = 24
 _MOST_LEVELS = 16
 _PYRAMID = np.dtype(
     [
-        ("form", "i8"),
-        ("columns", "i8"),
-        ("rows", "i8"),
-        ("levels", "i8"),
+        ("heights_start", "i8"),
+        ("bottoms_start", "i8"),
         ("level_start", "i8", _MOST_LEVELS),
-        ("level_width", "i8", _MOST_LEVELS),
         ("origin", "f8", 2),
         ("step", "f8", 2),
         ("inset", "f8"),
-        ("floor", "f8"),
-        ("top", "f8"),
+        ("fixed_scale", "f8", 2),
+        ("fixed_shift", "f8", 2),
+        ("per_step", "f4", 2),
+        ("floor", "f4"),
+        ("top", "f4"),
+        ("form", "i4"),
+        ("columns", "i4"),
+        ("rows", "i4"),
+        ("levels", "i4"),
+        ("level_width", "i4", _MOST_LEVELS),
     ]
 )
 
 
-class _Uploaded(NamedTuple):
-    """The kernel's arguments for one height field."""
+class GpuFields(NamedTuple):
+    """The kernels' arguments for the height fields."""
 
-    pyramid: np.ndarray
-    heights: GpuArray
-    bottoms: GpuArray
-    peaks: GpuArray
-
-
-class GpuHeightFields:
-    """The protocol's ``HeightFieldTracer``. ``stays_on_cpu`` says whether a call of so many links is the CPU's."""
-
-    def __init__(self, program: Program, fields: Sequence[HeightPyramid], stays_on_cpu: Callable[[int], bool]) -> None:
-        self._program = program
-        self._gpu = program.gpu
-        self._fields = fields
-        self._stays_on_cpu = stays_on_cpu
-
-    def takes(self, links: int) -> bool:
-        return not self._stays_on_cpu(links)
-
-    def mark_blocked(self, tx: FloatArray, rx: FloatArray, los: BoolArray) -> None:
-        with self._gpu.working():
-            for starts, ends, marks in sheets(tx, rx, los):
-                rows, columns = marks.shape
-                tall = max(1, _LINKS_PER_LAUNCH // columns)
-                for top in range(0, rows, tall):
-                    for left in range(0, columns, _LINKS_PER_LAUNCH):
-                        part = slice(top, top + tall), slice(left, left + _LINKS_PER_LAUNCH)
-                        self._mark_part(starts[part], ends[part], marks[part])
-
-    def _mark_part(self, starts: FloatArray, ends: FloatArray, los: BoolArray) -> None:
-        has_one_start = not starts.strides[1] and (len(starts) == 1 or not starts.strides[0])
-        tx = self._gpu.upload(starts[0, 0] if has_one_start else starts)
-        tx_stride = np.int64(0 if has_one_start else 3)
-        rx = self._gpu.upload(ends)
-        marks = self._gpu.upload(los)
-        for field in self._uploaded:
-            self._program.launch("raster_los", los.size, *field, tx, tx_stride, rx, np.int64(los.size), marks)
-        los[...] = marks.get()
-
-    @cached_property
-    def _uploaded(self) -> list[_Uploaded]:
-        """The height fields go up only when a call first needs them."""
-        upload = self._gpu.upload
-        return [
-            _Uploaded(
-                pyramid=_as_struct(field),
-                heights=upload(field.heights),
-                bottoms=upload(field.bottoms if field.bottoms.size else np.zeros(1, np.float32)),
-                peaks=upload(field.peaks),
-            )
-            for field in self._fields
-        ]
+    pyramids: GpuArray  # the bytes of a ``_PYRAMID`` for each
+    values: GpuArray  # all their heights, bottoms and peaks
+    number: np.int32
 
 
-def _as_struct(field: HeightPyramid) -> np.ndarray:
+def upload_fields(gpu: Gpu, fields: Sequence[HeightPyramid]) -> GpuFields:
+    """Terrain goes last, since buildings and trees block far more links."""
+    fields = sorted(fields, key=lambda field: field.form == TERRAIN)
+    arrays = [array.ravel() for field in fields for array in (field.heights, field.bottoms, field.peaks)]
+    starts = np.cumsum([0, *map(len, arrays)]).tolist()
+    values = gpu.cupy.empty(starts[-1], np.float32)
+    for start, array in zip(starts, arrays, strict=False):
+        if len(array):
+            values[start : start + len(array)].set(array)
+
+    pyramids = np.zeros(len(fields), _PYRAMID)
+    for number, field in enumerate(fields):
+        _describe(pyramids[number], field, *starts[3 * number : 3 * number + 3])
+    uploaded = GpuFields(gpu.upload(pyramids.view(np.float32)), values, np.int32(len(fields)))
+    gpu.cupy.cuda.get_current_stream().synchronize()
+    return uploaded
+
+
+def corners_in_plan(field: HeightPyramid) -> FloatArray:
+    """The low and the high corner of a field's grid, in metres."""
+    return np.array([field.origin, np.add(field.origin, np.multiply(field.size, field.step))])
+
+
+def _describe(struct: np.void, field: HeightPyramid, heights_start: int, bottoms_start: int, peaks_start: int) -> None:
     levels = len(field.levels)
-    struct = np.zeros(1, _PYRAMID)
-    struct["form"] = field.form
-    struct["columns"], struct["rows"] = field.size
-    struct["levels"] = levels
-    struct["level_start"][0, :levels] = field.levels[:, LEVEL_START]
-    struct["level_width"][0, :levels] = field.levels[:, LEVEL_WIDTH]
+    per_step = 1 / np.array(field.step)
+    struct["heights_start"] = heights_start
+    struct["bottoms_start"] = bottoms_start
+    struct["level_start"][:levels] = peaks_start + field.levels[:, LEVEL_START]
     struct["origin"] = field.origin
     struct["step"] = field.step
     struct["inset"] = field.inset
+    struct["fixed_scale"] = per_step * 2**_FRACTION_BITS
+    struct["fixed_shift"] = -struct["fixed_scale"] * field.origin
+    struct["per_step"] = per_step
     struct["floor"] = field.floor
     struct["top"] = field.top
-    return struct
+    struct["form"] = field.form
+    struct["columns"], struct["rows"] = field.size
+    struct["levels"] = levels
+    struct["level_width"][:levels] = field.levels[:, LEVEL_WIDTH]

@@ -1,7 +1,7 @@
 // Both rules for one link whose ends are given in float64, and what else the kernels share.
 //
-// Float64 is used once a link, to bring its ends to the tree's origin and to draw in an end that is far away. All that
-// follows is float32.
+// A consumer card has one float64 unit for every 64 of float32. So float64 is used only to bring a link's ends to the
+// tree's origin, to draw in an end that is far away, and to set up a Fresnel zone.
 
 constexpr float FARTHEST = 4e12f;        // metres; a point beyond this is refused
 constexpr double SHORTEST_LINK = 1e-9;   // metres; a shorter one has no zone
@@ -10,8 +10,11 @@ constexpr float NEARLY_UPRIGHT = 1e-9f;  // the level part of a link's unit dire
 // How the tree lies in the scene. It is passed by value; program.py has its dtype.
 struct Space {
     double origin[3];
-    double reach;  // no triangle is farther than this from the origin along any axis
-    double margin, tolerance;
+    double half_side;  // of a cube about the origin, twice as wide as the triangles, within which float32 is precise
+    float inner_half_side;  // a little less: a float32 point within this is surely within that cube
+    float half_width;       // of a square about the origin that holds the whole scene, with its height fields
+    float margin, tolerance;
+    long long has_triangles;
 };
 
 struct Point {
@@ -24,13 +27,18 @@ STEP double dot(Point a, Point b) { return a.x * b.x + a.y * b.y + a.z * b.z; }
 STEP Vec as_float(Point p) { return {(float)p.x, (float)p.y, (float)p.z}; }
 STEP Point load_point(const double* p) { return {__ldg(p), __ldg(p + 1), __ldg(p + 2)}; }
 STEP Point from_origin(Point p, const Space& s) { return p - Point{s.origin[0], s.origin[1], s.origin[2]}; }
+STEP Vec local_point(Point p, const Space& s) { return as_float(from_origin(p, s)); }
 STEP double largest_part(Point p) { return fmax(fabs(p.x), fmax(fabs(p.y), fabs(p.z))); }
+STEP float largest_part(Vec p) { return most(fabsf(p.x), fabsf(p.y), fabsf(p.z)); }
 
 // False for NaN, for infinity, and for a point that is absurdly far away.
-STEP bool is_usable(Point p) {
-    const Vec v = as_float(p);
-    return fabsf(v.x) + fabsf(v.y) + fabsf(v.z) < FARTHEST;
-}
+STEP bool is_usable(Vec p) { return fabsf(p.x) + fabsf(p.y) + fabsf(p.z) < FARTHEST; }
+
+// A link's ends: as they were given, and in float32 about the origin.
+struct Link {
+    Point tx, rx;
+    Vec start, end;
+};
 
 // Cut the span of t from first to last down to where start + way * t lies between low and high.
 STEP void keep_between(double start, double way, double low, double high, double& first, double& last) {
@@ -55,24 +63,30 @@ STEP bool clip_to_cube(Point& a, Point& b, double half_side) {
     return first < last;
 }
 
-// The plain rule. The search starts from a if many links share it, since a blocker near it hides the most of them.
-// Otherwise it starts from the lower end, where a blocker is likeliest.
-STEP bool passes_plain_rule(const Tree& tree, const Space& space, Point a, Point b, bool a_is_shared, int* stack,
-                            int& last_blocker) {
-    const double half_side = 2.0 * space.reach;
-    if (fmax(largest_part(a), largest_part(b)) > half_side) {
-        const bool comes_near = starts_lower(a, b) ? clip_to_cube(a, b, half_side) : clip_to_cube(b, a, half_side);
-        if (!comes_near) return true;
-    }
-    const Vec start = as_float(a), end = as_float(b);
-    const bool forwards = a_is_shared || starts_lower(start, end);
-    return !is_blocked(tree, forwards ? start : end, forwards ? end : start, stack, last_blocker);
+// The same point, hidden from the compiler. It would otherwise move a rare branch's work on a transmitter out of the
+// loop over its links, and every thread would pay for it.
+STEP Point not_before_here(Point p) {
+    asm volatile("" : "+d"(p.x), "+d"(p.y), "+d"(p.z));
+    return p;
+}
+
+// Draw in the float32 ends of a link that reaches far from the triangles. False if it does not come near them.
+STEP bool draw_in(Link& link, const Space& space) {
+    if (fmaxf(largest_part(link.start), largest_part(link.end)) < space.inner_half_side) return true;
+    Point a = from_origin(not_before_here(link.tx), space), b = from_origin(link.rx, space);
+    if (fmax(largest_part(a), largest_part(b)) <= space.half_side) return true;
+    const bool comes_near =
+        starts_lower(a, b) ? clip_to_cube(a, b, space.half_side) : clip_to_cube(b, a, space.half_side);
+    link.start = as_float(a);
+    link.end = as_float(b);
+    return comes_near;
 }
 
 // As least_detour, for a link that passes the plain rule.
-STEP float link_detour(const Tree& tree, Point one, Point other, float limit, bool any_will_do, int* stack,
-                       int& last_tightest) {
+STEP float link_detour(const Tree& tree, const Space& space, const Link& link, float limit, bool any_will_do,
+                       int* stack, int& last_tightest) {
     // Start at the lower end, so that both directions round alike.
+    const Point one = from_origin(link.tx, space), other = from_origin(link.rx, space);
     const Point start = starts_lower(one, other) ? one : other;
     const Point way = (starts_lower(one, other) ? other : one) - start;
     const double length = sqrt(dot(way, way));
@@ -91,15 +105,17 @@ STEP float link_detour(const Tree& tree, Point one, Point other, float limit, bo
     return least_detour(tree, frame, limit, any_will_do, stack, last_tightest);
 }
 
-// A thread's items are first, first + blockDim.x, and so on, before end.
+// The items of one warp: from first up to end. Its lanes take neighbouring items.
 struct Share {
     long long first, end;
 };
 
-// Each block takes one run of the items, so that the items that a thread meets in turn are near one another.
-STEP Share thread_share(long long items) {
-    const long long least_per_block = (items + gridDim.x - 1) / gridDim.x;
-    const long long per_block = (least_per_block + blockDim.x - 1) / blockDim.x * blockDim.x;
-    const long long first = blockIdx.x * per_block;
-    return {first + threadIdx.x, first + per_block < items ? first + per_block : items};
+STEP int lane_number() { return threadIdx.x % WARP; }
+
+// Each warp takes one stretch of the items, so that the items that a thread meets in turn are near one another.
+STEP Share warp_share(long long items) {
+    const long long warps = gridDim.x * (blockDim.x / WARP);
+    const long long each = (items + warps * WARP - 1) / (warps * WARP) * WARP;
+    const long long first = (blockIdx.x * (blockDim.x / WARP) + threadIdx.x / WARP) * each;
+    return {first, first + each < items ? first + each : items};
 }

@@ -63,7 +63,7 @@ STEP bool is_blocked(const Tree& tree, Vec a, Vec b, int* stack, int& last_block
     const Segment segment = make_segment(a, b);
     if (last_blocker != NO_TRIANGLE && crosses_triangle(tree, last_blocker, segment)) return true;
     const Line line = make_line(a, b - a, 0.0f, 0.0f, 1.0f);
-    Walk walk = {stack, 0, 0};
+    Walk walk = {stack, 0, ROOT};
     while (true) {
         const int leaf = walk.next_leaf(tree, line);
         if (leaf == DONE) return false;

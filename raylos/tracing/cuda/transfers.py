@@ -15,19 +15,20 @@ if TYPE_CHECKING:
     from cupy import ndarray as GpuArray
     from cupy.cuda import Stream
 
-_BYTES_PER_LINK = 80  # two points and an answer; or a point, its sorted copy, and room to sort
+_BYTES_PER_LINK = 80  # two points and an answer; or a point, its sorted copies, and room to sort
 _BATCHES_IN_FREE_MEMORY = 4  # two are under way at once, so they take half of it
 _FEWEST_BATCHES = 4  # of a large call, so that most of its copying is hidden
 _SMALLEST_BATCH = 1 << 17
 _LARGEST_BATCH = 1 << 22
+
+LEAST_USEFUL_MEMORY = _SMALLEST_BATCH * _BATCHES_IN_FREE_MEMORY * _BYTES_PER_LINK  # less makes batches too small
 
 _Buffer = TypeVar("_Buffer")
 
 
 def batch_size(gpu: Gpu, links: int) -> int:
     """How many of a call's links go in one batch."""
-    free_bytes = gpu.device.mem_info[0] + gpu.cupy.get_default_memory_pool().free_bytes()
-    fits = free_bytes // (_BATCHES_IN_FREE_MEMORY * _BYTES_PER_LINK)
+    fits = gpu.free_bytes() // (_BATCHES_IN_FREE_MEMORY * _BYTES_PER_LINK)
     wanted = min(max(math.ceil(links / _FEWEST_BATCHES), _SMALLEST_BATCH), _LARGEST_BATCH)
     return max(1, min(fits, wanted))
 

@@ -7,11 +7,12 @@
 // says fmaf. STACK_SIZE is defined from the tree's real depth.
 
 #define STEP static __device__ __forceinline__
-#ifndef CHECK
-#define CHECK(condition)  // host builds assert it
-#endif
+
+constexpr int WARP = 32;
+constexpr unsigned int ALL_LANES = 0xffffffffu;
 
 constexpr int NO_TRIANGLE = -1;
+constexpr int ROOT = 0;
 constexpr int DONE = 0x7fffffff;  // in place of a node, when none is left to visit
 
 constexpr int LEAF_SIZE_BITS = 2;
@@ -55,6 +56,9 @@ STEP Triangle load_triangle(const Tree& tree, int number) {
     return {__ldg(&t->a), __ldg(&t->b), __ldg(&t->c)};
 }
 
+STEP bool is_leaf(int child) { return child < 0; }
+STEP bool is_node(int child) { return child >= 0 && child != DONE; }
+STEP int make_leaf(int first, int last) { return ~(first << LEAF_SIZE_BITS | (last - first)); }
 STEP int first_triangle(int leaf) { return ~leaf >> LEAF_SIZE_BITS; }
 STEP int last_triangle(int leaf) { return first_triangle(leaf) + (~leaf & ((1 << LEAF_SIZE_BITS) - 1)); }
 
@@ -96,7 +100,7 @@ STEP void clip_to_slabs(const Node* node, int axis, Slab slab, float4& enter, fl
     leave.w = fminf(leave.w, fmaf(far_side.w, slab.inverse, slab.far_shift));
 }
 
-// Visits the leaves that a line meets. It begins as {stack, 0, 0}: at the root, with nothing waiting.
+// Visits the leaves that a line meets. It begins as {stack, 0, ROOT}: at the root, with nothing waiting.
 struct Walk {
     int* stack;  // STACK_SIZE long, and kept apart so that the rest can live in registers
     int stack_size, current;
@@ -110,35 +114,40 @@ struct Walk {
             current = child;
             nearest = enter;
         }
-        if (later != DONE) {
-            CHECK(stack_size < STACK_SIZE);
-            stack[stack_size++] = later;
-        }
+        if (later != DONE) stack[stack_size++] = later;
     }
 
     __device__ __forceinline__ int pop() { return stack_size ? stack[--stack_size] : DONE; }
 
+    // Go on from a node into the nearest child that the line meets; or else into one that was left for later.
+    __device__ __forceinline__ void visit_node(const Tree& tree, const Line& line) {
+        const Node* node = tree.nodes + current;
+        float4 enter = {line.first, line.first, line.first, line.first};
+        float4 leave = {line.last, line.last, line.last, line.last};
+        clip_to_slabs(node, 0, line.x, enter, leave);
+        clip_to_slabs(node, 1, line.y, enter, leave);
+        clip_to_slabs(node, 2, line.z, enter, leave);
+
+        const int4 children = __ldg(&node->children);
+        float nearest = BEYOND_ALL;
+        current = DONE;
+        offer(children.x, enter.x, leave.x, nearest);
+        offer(children.y, enter.y, leave.y, nearest);
+        offer(children.z, enter.z, leave.z, nearest);
+        offer(children.w, enter.w, leave.w, nearest);
+        if (current == DONE) current = pop();
+    }
+
+    // Take a leaf's first triangle, and go on to the rest of them, or else to what was left for later.
+    __device__ __forceinline__ int take_triangle() {
+        const int first = first_triangle(current), last = last_triangle(current);
+        current = first < last ? make_leaf(first + 1, last) : pop();
+        return first;
+    }
+
     // The next leaf, or DONE. Nodes have a loop of their own so that a warp reaches its leaves together.
     __device__ __forceinline__ int next_leaf(const Tree& tree, const Line& line) {
-        while (current >= 0 && current != DONE) {
-            // Find where the line enters and leaves each child's box.
-            const Node* node = tree.nodes + current;
-            float4 enter = {line.first, line.first, line.first, line.first};
-            float4 leave = {line.last, line.last, line.last, line.last};
-            clip_to_slabs(node, 0, line.x, enter, leave);
-            clip_to_slabs(node, 1, line.y, enter, leave);
-            clip_to_slabs(node, 2, line.z, enter, leave);
-
-            // Go on into the nearest child; or, if the line meets none, into one that was left for later.
-            const int4 children = __ldg(&node->children);
-            float nearest = BEYOND_ALL;
-            current = DONE;
-            offer(children.x, enter.x, leave.x, nearest);
-            offer(children.y, enter.y, leave.y, nearest);
-            offer(children.z, enter.z, leave.z, nearest);
-            offer(children.w, enter.w, leave.w, nearest);
-            if (current == DONE) current = pop();
-        }
+        while (is_node(current)) visit_node(tree, line);
         const int leaf = current;
         current = pop();
         return leaf;

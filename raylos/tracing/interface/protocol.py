@@ -8,7 +8,7 @@ detour under some limit, so one detour in metres stands for a rule, and 0 for th
 import logging
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,12 +18,14 @@ from raylos.errors import BackendError
 from raylos.geometry.ground import Ground
 from raylos.geometry.scene import Scene
 from raylos.tracing.interface.pyramid import HeightPyramid
+from raylos.tracing.tree.layout import Tree
 
 AUTO = -1  # the ``device`` when the user named no back end
 BLOCKED = -1.0  # the detour of a link that fails the plain rule; every true detour is 0 or more
 NO_OBJECT = -1  # in place of an object's number
 
 ObjectNumbers = NDArray[np.int32]  # places in ``scene.objects``
+SiteCounts = NDArray[np.unsignedinteger[Any]]  # for each cell of a map
 Watch = Callable[[int], object] | None  # is told the number of pairs in each batch that is done, in range or not
 
 # The tiers of ``Backend.count``.
@@ -69,16 +71,6 @@ class Viewshed(Protocol):
         """Clear the cells of ``los``, ``(rows, columns)``, that the site does not see."""
 
 
-class HeightFieldTracer(Protocol):
-    """A back end's own kernel for the plain rule on height fields."""
-
-    def takes(self, links: int) -> bool:
-        """Whether it wants a call of this many links. If not, the CPU's kernel takes them."""
-
-    def mark_blocked(self, tx: FloatArray, rx: FloatArray, los: BoolArray) -> None:
-        """Clear ``los`` for each link that a height field blocks."""
-
-
 class Backend(Protocol):
     """Traces one scene.
 
@@ -87,7 +79,9 @@ class Backend(Protocol):
     ``shadow_depths`` then answer in kind. ``count`` takes them as receivers. All other arrays are NumPy's.
     """
 
-    name: str
+    @property
+    def name(self) -> str:
+        """As a user would ask for it."""
 
     @property
     def device(self) -> AbstractContextManager[object]:
@@ -143,17 +137,28 @@ class Backend(Protocol):
     def viewshed(self, receivers: ReceiverGrid, lowest_site: float) -> Viewshed | None:
         """Prepare a map for sites whose z is ``lowest_site`` or more; None if its links must go through ``los``."""
 
-    def height_field_tracer(self, fields: Sequence[HeightPyramid]) -> HeightFieldTracer | None:
-        """Return the back end's own tracer for these height fields; None leaves them to the CPU's kernels."""
+    def sites_in_sight(self, tx: FloatArray, cells: ReceiverGrid, detour: float, parallel: bool) -> SiteCounts | None:
+        """Count the ``(T, 3)`` transmitters that each cell of a map sees, with its points made on a device.
 
-    def with_height_fields(self, fields: Sequence[HeightPyramid]) -> "Backend":
-        """Return a back end on the CPU whose LOS, detours, counts and pairs take in these height fields too."""
+        With ``parallel``, ``tx`` holds upright vectors from each cell. None means that the caller must make the points.
+        """
+
+
+class MeshBackend(Backend, Protocol):
+    """A back end that traces triangles itself. The others wrap one of these."""
+
+    @property
+    def tree(self) -> Tree:
+        """The CPU's BVH."""
+
+    def with_height_fields(self, fields: Sequence[HeightPyramid]) -> Backend:
+        """Return a back end whose LOS, detours, counts, pairs and maps take in these height fields too."""
 
 
 class BackendModule(Protocol):
     """The module of a back end. Both functions raise ``BackendError``, with the remedy, if it cannot run here."""
 
-    def open_backend(self, scene: Scene, threads: int | None, device: int | None) -> Backend:
+    def open_backend(self, scene: Scene, threads: int | None, device: int | None) -> MeshBackend:
         """Prepare a mesh for tracing. ``device`` is a GPU's number, None for the current one, or ``AUTO``."""
 
     def describe(self) -> str:

@@ -46,23 +46,19 @@ def lower_detours(
     ends: FloatArray,
     detours: FloatArray,
     points: FloatArray,
-    stop_under: float,
 ) -> None:
-    """Lower each link's detour to the least that the field gives, and note where in ``points`` unless that is empty.
-
-    A link is settled once its detour is 0 or less, or is under ``stop_under``.
-    """
+    """Lower each link's detour to the least that the field gives, and note where in ``points``."""
     while True:
         row, first, last = claim(control, detours.shape[0], detours.shape[1])
         if row < 0:
             return
         for column in range(first, last):
             known = detours[row, column]
-            if known > 0 and known >= stop_under:
+            if known > 0:
                 start, end = ends_for_zone(field, _read_point(starts, row, column), _read_point(ends, row, column))
-                tightest = least_detour(field, start, end, known, stop_under)
+                tightest = least_detour(field, start, end, known, 0.0)
                 detours[row, column] = tightest.detour
-                if tightest.detour < known and points.size:
+                if tightest.detour < known:
                     x, y, z = tightest.point
                     _write_point(points, row, column, (x + field.origin[0], y + field.origin[1], z))
 

@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 from raylos._checks import BoolArray, FloatArray, IntArray
 from raylos.tracing.cpu.tiles.tally import count_known, make_bins
 from raylos.tracing.interface.protocol import FIRST_ZONE, Backend, BadPointError, Watch, passes_rule
-from raylos.tracing.interface.pyramid import HeightPyramid
 from raylos.tracing.wrappers.nearby import ReceiverCells
 
 _FARTHEST = 4e12  # metres; the kernels for meshes refuse a point beyond this too
@@ -25,7 +24,10 @@ class Wrapper(ABC):
 
     def __init__(self, inner: Backend) -> None:
         self.inner = inner
-        self.name = inner.name
+
+    @property
+    def name(self) -> str:
+        return self.inner.name
 
     @property
     def device(self) -> AbstractContextManager[object]:
@@ -36,14 +38,6 @@ class Wrapper(ABC):
 
     def host(self, array: np.ndarray) -> np.ndarray:
         return self.inner.host(array)
-
-    def height_field_tracer(self, fields: Sequence[HeightPyramid]) -> None:
-        """A wrapper has no kernels of its own."""
-        return None
-
-    def with_height_fields(self, fields: Sequence[HeightPyramid]) -> Backend:
-        """A scene's height fields are added before it is wrapped."""
-        raise TypeError("only the back end of a mesh takes height fields")
 
     @abstractmethod
     def los(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...], detour: float) -> BoolArray: ...

@@ -9,7 +9,7 @@ from raylos._checks import BoolArray, FloatArray, IntArray
 from raylos.geometry.height_fields import HeightField
 from raylos.geometry.objects import Objects
 from raylos.geometry.scene import Scene, height_fields_of, make_scene, mesh_of
-from raylos.tracing.interface.protocol import Backend, Hits, ObjectNumbers, ReceiverGrid, Viewshed, Watch
+from raylos.tracing.interface.protocol import Backend, Hits, ObjectNumbers, ReceiverGrid, SiteCounts, Viewshed, Watch
 from raylos.tracing.interface.pyramid import Heights
 from raylos.tracing.wrappers.base import Wrapper, in_kind
 from raylos.tracing.wrappers.earth import EarthCurve
@@ -74,12 +74,19 @@ class CurvedBackend(Wrapper):
         return objects, self._earth.restored(points)
 
     def viewshed(self, receivers: ReceiverGrid, lowest_site: float) -> Viewshed | None:
-        by_column, by_row = self._earth.drops(receivers.x, receivers.y)
-        lowered = receivers._replace(
-            height_by_column=receivers.height_by_column - by_column, height_by_row=receivers.height_by_row - by_row
-        )
-        flat = self.inner.viewshed(lowered, lowest_site=-np.inf)  # how far the sites will be lowered is not known yet
+        # How far the sites will be lowered is not known yet.
+        flat = self.inner.viewshed(self._lowered_grid(receivers), lowest_site=-np.inf)
         return None if flat is None else _CurvedViewshed(flat, self._earth)
+
+    def sites_in_sight(self, tx: FloatArray, cells: ReceiverGrid, detour: float, parallel: bool) -> SiteCounts | None:
+        sites = tx if parallel else self._lowered(tx)
+        return self.inner.sites_in_sight(sites, self._lowered_grid(cells), detour, parallel)
+
+    def _lowered_grid(self, grid: ReceiverGrid) -> ReceiverGrid:
+        by_column, by_row = self._earth.drops(grid.x, grid.y)
+        return grid._replace(
+            height_by_column=grid.height_by_column - by_column, height_by_row=grid.height_by_row - by_row
+        )
 
 
 class _CurvedViewshed:

@@ -1,12 +1,10 @@
 """A scene with height fields.
 
-The CPU's kernel for LOS takes the mesh and the height fields together. For the other questions, and on a GPU, the inner
-back end traces the mesh, and each height field then amends the answers.
+The kernels for LOS take the mesh and the height fields together. For the other questions the mesh is traced alone, and
+each height field then amends the answers on the CPU.
 """
 
-import math
 from collections.abc import Iterator, Sequence
-from typing import cast
 
 import numpy as np
 
@@ -14,19 +12,17 @@ from raylos._checks import BoolArray, FloatArray, IntArray
 from raylos._jit import Kernel
 from raylos.geometry.objects import OPEN_KINDS
 from raylos.geometry.scene import Scene, height_fields_of, mesh_of
-from raylos.tracing.cpu.backend import CpuBackend
 from raylos.tracing.cpu.fields.first_hits import find_fan_hits
 from raylos.tracing.cpu.planning import BY_BLOCK, indexed, plan_claims, suits_tiles
 from raylos.tracing.interface.blockers import detours_by
 from raylos.tracing.interface.broadcasting import sheets
 from raylos.tracing.interface.protocol import (
-    BLOCKED,
     NO_OBJECT,
-    Backend,
-    HeightFieldTracer,
     Hits,
+    MeshBackend,
     ObjectNumbers,
     ReceiverGrid,
+    SiteCounts,
     Viewshed,
     Watch,
 )
@@ -38,13 +34,11 @@ from raylos.tracing.raster.table import make_table
 from raylos.tracing.raster.viewshed import RasterViewshed
 from raylos.tracing.wrappers.base import Wrapper, in_kind
 
-_NO_POINTS = np.empty((0, 0, 3))
 _UP = np.array([0, 0, 1.0])
 
 _FEWEST_FOR_FAN_HITS = 20_000  # links; fewer never repay compiling that kernel
 
 # What one link costs, in tests of the plain rule. It decides how few links are worth sharing among threads.
-_COST_OF_A_ZONE = 8
 _COST_OF_A_SEARCH = 32
 
 # The mesh and the height fields raise a receiver in turns, until a whole round raises it less than this many metres.
@@ -53,48 +47,28 @@ _MOST_ROUNDS = 32
 
 
 class RasterBackend(Wrapper):
-    """``inner`` traces the mesh of ``scene``. The height fields are the scene's last objects, after the mesh's."""
+    """``of_mesh`` traces the mesh of ``scene``. The height fields are the scene's last objects, after the mesh's."""
 
-    def __init__(self, inner: Backend, scene: Scene, threads: int | None) -> None:
-        super().__init__(inner)
+    def __init__(self, of_mesh: MeshBackend, scene: Scene, threads: int | None) -> None:
+        self._of_mesh = of_mesh
         self._threads = threads or usable_cores()
         self._mesh = mesh_of(scene)
         self._has_mesh = bool(len(self._mesh.faces))
         self._kinds = [field.kind for field in height_fields_of(scene)]
         self._fields = [build_pyramid(field, self._threads) for field in height_fields_of(scene)]
-        self._own_tracer = inner.height_field_tracer(self._fields)
-        self._on_cpu = inner.with_height_fields(self._fields)
+        super().__init__(of_mesh.with_height_fields(self._fields))
 
     def los(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...], detour: float) -> BoolArray:
-        own_tracer = self._tracer_for(math.prod(shape))
-        if own_tracer is None:
-            return in_kind(self._on_cpu.los(self.host(tx), self.host(rx), shape, detour), tx, rx)
-        starts, ends = self.checked(tx), self.checked(rx)
-        los = self.inner.los(starts, ends, shape, detour) if self._has_mesh else np.ones(shape, dtype=bool)
-        own_tracer.mark_blocked(starts, ends, los)
-        if detour:
-            detours = np.where(los, detour, BLOCKED)
-            self._lower_detours(starts, ends, detours, stop_under=detour)
-            np.greater_equal(detours, detour, out=los)
-        return in_kind(los, tx, rx)
+        return self.inner.los(tx, rx, shape, detour)
 
     def los_along(self, ways: FloatArray, rx: FloatArray, detour: float) -> BoolArray:
-        ends = self.host(rx)
-        if self._tracer_for(len(ends)) is None:
-            return in_kind(self._on_cpu.los_along(ways, ends, detour), rx)
-        return in_kind(np.array([self.los(ends, ends + way, (len(ends),), detour) for way in ways]), rx)
+        return self.inner.los_along(ways, rx, detour)
 
     def detours(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...], limit: float) -> FloatArray:
-        own_tracer = self._tracer_for(math.prod(shape))
-        if own_tracer is None:
-            return in_kind(self._on_cpu.detours(self.host(tx), self.host(rx), shape, limit), tx, rx)
-        starts, ends = self.checked(tx), self.checked(rx)
-        by_mesh = self.inner.detours(starts, ends, shape, limit) if self._has_mesh else np.full(shape, limit)
-        los = np.array(by_mesh != BLOCKED)
-        own_tracer.mark_blocked(starts, ends, los)
-        detours = np.where(los, by_mesh, BLOCKED)
-        self._lower_detours(starts, ends, detours, stop_under=0.0)
-        return in_kind(detours, tx, rx)
+        return self.inner.detours(tx, rx, shape, limit)
+
+    def sites_in_sight(self, tx: FloatArray, cells: ReceiverGrid, detour: float, parallel: bool) -> SiteCounts | None:
+        return self.inner.sites_in_sight(tx, cells, detour, parallel)
 
     def count(
         self,
@@ -105,10 +79,10 @@ class RasterBackend(Wrapper):
         detours: Sequence[float],
         watch: Watch = None,
     ) -> IntArray:
-        return self._on_cpu.count(tx, self.host(rx), edges, in_3d, detours, watch)
+        return self.inner.count(tx, rx, edges, in_3d, detours, watch)
 
     def pairs(self, tx: FloatArray, rx: FloatArray | None, reach: float, detour: float) -> tuple[IntArray, IntArray]:
-        return self._on_cpu.pairs(tx, rx, reach, detour)
+        return self.inner.pairs(tx, rx, reach, detour)
 
     def shadow_depths(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...], detour: float) -> FloatArray:
         """Rising clear of one part of the scene can bring a link into another, so the parts take turns."""
@@ -130,9 +104,9 @@ class RasterBackend(Wrapper):
     def blockers(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...]) -> Hits:
         tx, rx = self.checked(tx), self.checked(rx)
         if self._has_mesh:
-            hits = self.inner.blockers(tx, rx, shape)
+            hits = self._of_mesh.blockers(tx, rx, shape)
         else:
-            hits = Hits(*_nothing_found(shape), matches_los=self._own_tracer is None)
+            hits = Hits(*_nothing_found(shape), matches_los=True)
         objects = np.array(hits.objects, np.int32)
         for starts, ends, *outs in sheets(tx, rx, objects, hits.points, may_swap=False):
             if outs[0].size >= _FEWEST_FOR_FAN_HITS and suits_tiles(starts, ends):
@@ -145,27 +119,26 @@ class RasterBackend(Wrapper):
     def _find_fan_hits(self, starts: FloatArray, ends: FloatArray, objects: ObjectNumbers, points: FloatArray) -> None:
         tiling = indexed(ends[0], BY_BLOCK, self._threads)
         claims = plan_claims(tiling, len(objects), objects.shape[1], self._threads)
-        tree, first_number = cast(CpuBackend, self._on_cpu).tree, len(self._mesh.objects)
+        tree, first_number = self._of_mesh.tree, len(self._mesh.objects)
         arguments = tree, tiling, starts, ends, objects, points, first_number, make_table(self._fields)
         run(find_fan_hits, claims.shape, self._threads, *arguments, span=claims.span, work=objects.size)
 
     def tightest(self, tx: FloatArray, rx: FloatArray, limit: float) -> tuple[ObjectNumbers, FloatArray]:
-        objects, points = self.inner.tightest(tx, rx, limit) if self._has_mesh else _nothing_found((len(tx),))
+        objects, points = self._of_mesh.tightest(tx, rx, limit) if self._has_mesh else _nothing_found((len(tx),))
         detours = np.fmin(detours_by(points, tx, rx), limit)
         for number, field in self._numbered_fields():
             before = detours.copy()
             for starts, ends, *outs in sheets(tx, rx, detours, points):
-                self._run(kernels.lower_detours, field, starts, ends, *outs, 0.0, cost=_COST_OF_A_SEARCH)
+                self._run(kernels.lower_detours, field, starts, ends, *outs, cost=_COST_OF_A_SEARCH)
             objects[detours < before] = number
         return objects, points
 
     def viewshed(self, receivers: ReceiverGrid, lowest_site: float) -> Viewshed | None:
         """A viewshed knows only the height fields, and of those only columns can put a receiver indoors.
 
-        So there is none if the mesh could block a link, or if some other surface could be over a receiver. There is
-        none either if the inner back end traces height fields itself.
+        So there is none if the mesh could block a link, or if some other surface could be over a receiver.
         """
-        if self._own_tracer is not None or self._mesh_may_block(receivers, lowest_site):
+        if self._mesh_may_block(receivers, lowest_site):
             return None
         roofing = [field for field, kind in zip(self._fields, self._kinds, strict=True) if kind not in OPEN_KINDS]
         buildings = [field for field in roofing if field.form == COLUMNS]
@@ -191,21 +164,11 @@ class RasterBackend(Wrapper):
         """Each height field, after its number among the scene's objects."""
         return enumerate(self._fields, start=len(self._mesh.objects))
 
-    def _tracer_for(self, links: int) -> HeightFieldTracer | None:
-        """The inner back end's own tracer of height fields, if it has one that wants a call of this many links."""
-        return self._own_tracer if self._own_tracer is not None and self._own_tracer.takes(links) else None
-
-    def _lower_detours(self, tx: FloatArray, rx: FloatArray, detours: FloatArray, stop_under: float) -> None:
-        """Lower each link's detour to the least that any height field gives, or to any under ``stop_under``."""
-        for field in self._fields:
-            for starts, ends, out in sheets(tx, rx, detours):
-                self._run(kernels.lower_detours, field, starts, ends, out, _NO_POINTS, stop_under, cost=_COST_OF_A_ZONE)
-
     def _raise_once(self, tx: FloatArray, rx: FloatArray, rises: FloatArray, detour: float) -> FloatArray:
         """The rises after the mesh, and then each height field, has raised the receivers until it lets them pass."""
         rises = rises.copy()
         if self._has_mesh:
-            rises += self.inner.shadow_depths(tx, rx + rises[:, None] * _UP, rises.shape, detour)
+            rises += self._of_mesh.shadow_depths(tx, rx + rises[:, None] * _UP, rises.shape, detour)
         for field in self._fields:
             for starts, ends, out in sheets(tx, rx, rises, may_swap=False):
                 if detour:

@@ -32,6 +32,8 @@ class Machine:
         self.devices, self.memory, self.used, self.peak = 2, 2**31, 0, 0
         self.uploads, self.downloads, self.launches, self.overlapped = [], [], [], False
         self.streams, self.edit = weakref.WeakSet(), lambda source: source
+        self.bytes_moved = 0  # between the host and the device
+        self.pool_limit = 0  # none, as in CuPy
         self.null = Stream(null=True)
         self.counts = {}  # for each kernel's name, the Counts of its launches that have run
 
@@ -139,6 +141,8 @@ class ndarray:
     clip = _operation(np.clip)
     __itruediv__, __ipow__, __imul__ = map(_in_place, (operator.itruediv, operator.ipow, operator.imul))
 
+    __iadd__ = _in_place(operator.iadd)
+
     def __len__(self):
         return len(self._values)
 
@@ -158,6 +162,9 @@ class ndarray:
 
     def max(self, axis=None):
         return _own(self._now().max(axis))
+
+    def sum(self, axis=None, dtype=None):
+        return _own(self._now().sum(axis, dtype))
 
     def argsort(self):
         return _own(self._now().argsort(kind="stable"))
@@ -183,7 +190,9 @@ class ndarray:
     def set(self, arr, stream=None):
         self._check_copy(arr)
         machine.uploads.append(arr.shape)
-        (stream or get_current_stream()).queue(_while_alive([self, arr], lambda a, b: np.copyto(a._values, b)))
+        machine.bytes_moved += arr.nbytes
+        target = self._values
+        (stream or get_current_stream()).queue(_while_alive([_root(self), arr], lambda _, b: np.copyto(target, b)))
 
     def get(self, stream=None, order="C", out=None, blocking=True):
         stream = stream or get_current_stream()
@@ -192,6 +201,7 @@ class ndarray:
         else:
             self._check_copy(out)
         machine.downloads.append(out.nbytes)
+        machine.bytes_moved += out.nbytes
         stream.queue(_while_alive([self, out], lambda a, b: np.copyto(b, a._values)))
         if blocking:
             stream.synchronize()
@@ -220,7 +230,7 @@ def _release(owner, size):
 
 def _own(values):
     values = np.asarray(values)
-    if machine.used + values.nbytes > machine.memory:
+    if machine.used + values.nbytes > min(machine.memory, machine.pool_limit or machine.memory):
         raise OutOfMemoryError(f"Out of memory allocating {values.nbytes:,} bytes")
     block = np.empty(values.nbytes + 512, np.uint8)
     aligned = block[-block.ctypes.data % 256 :][: values.nbytes].view(values.dtype).reshape(values.shape)
@@ -254,6 +264,7 @@ def asarray(a):
     if isinstance(a, ndarray):
         return a
     machine.uploads.append(np.shape(a))
+    machine.bytes_moved += np.asarray(a).nbytes
     if np.isfortran(np.asarray(a)):  # CuPy keeps the order
         flipped = _queued(np.array(a).T)
         return ndarray(flipped._values.T, flipped)
@@ -269,7 +280,9 @@ def broadcast_to(array, shape):
 
 
 def get_default_memory_pool():
-    return types.SimpleNamespace(free_bytes=lambda: 0)
+    return types.SimpleNamespace(
+        free_bytes=lambda: 0, used_bytes=lambda: machine.used, get_limit=lambda: machine.pool_limit
+    )
 
 
 class RawModule:
@@ -318,6 +331,8 @@ cuda = types.SimpleNamespace(
     driver=types.SimpleNamespace(CUDADriverError=CUDADriverError),
     runtime=types.SimpleNamespace(
         CUDARuntimeError=CUDARuntimeError,
+        driverGetVersion=lambda: 13000,
+        runtimeGetVersion=lambda: 12040,
         getDeviceCount=_device_count,
         getDeviceProperties=lambda device: {"name": b"Stand-in"},
     ),

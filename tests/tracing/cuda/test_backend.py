@@ -9,8 +9,9 @@ import pytest
 
 import raylos
 from raylos import BackendError, InputError, Tracer
-from raylos.tracing.cuda import counts, links, program
-from raylos.tracing.cuda.transfers import Pipeline
+from raylos.geometry.ground import Ground
+from raylos.geometry.scene import make_scene
+from raylos.tracing.cuda import counts, links, program, runs
 from raylos.tracing.tree import construction, layout
 from tests.scenes import town
 from tests.tracing.cuda import standin
@@ -36,7 +37,7 @@ def cpu():
     ],
 )
 def test_cupy_arrays_in_give_cupy_arrays_out(cupy, cpu, tx, rx, monkeypatch):
-    monkeypatch.setattr(links, "_LINKS_PER_LAUNCH", 2500)
+    monkeypatch.setattr(links, "LINKS_PER_LAUNCH", 2500)
     tracer = Tracer(town(), "cuda")
     for ends in ((cupy.asarray(tx), cupy.asarray(rx)), (tx, cupy.asarray(rx))):
         found = tracer.los(*ends, frequency=28e9)
@@ -72,29 +73,19 @@ def test_batches_fit_the_free_memory_and_overlap(machine, cpu, tx):
     assert machine.overlapped
 
 
-def test_only_counts_come_back_from_a_curve(machine, cpu, monkeypatch):
-    monkeypatch.setattr(counts, "_MOST_GRID_ROWS", 2)
+def test_only_counts_come_back_from_a_curve(machine, cpu):
     tracer = Tracer(town(), "cuda")
     machine.memory = machine.used + 200_000
     machine.downloads.clear()
     assert np.array_equal(raylos.los_curve(tracer, TX, RX, bins=10).los, raylos.los_curve(cpu, TX, RX, bins=10).los)
-    assert sum(machine.downloads) < 3 * 10 * 2 * 8 + 50
+    assert [size for size in machine.downloads if size > 24] == [3 * 10 * 2 * 8]  # the rest are flags and bounds
 
 
 def test_running_out_of_memory_gives_the_remedy(machine):
     tracer, rx = Tracer(town(), "cuda"), standin.asarray(RX)
     machine.memory = machine.used + 1000
-    with pytest.raises(BackendError, match="pass NumPy arrays"):
+    with pytest.raises(BackendError, match=r"out of memory.*Free some"):
         tracer.los(TX[0], rx)
-
-
-def test_receivers_are_sorted_into_tiles(machine):
-    backend = Tracer(town(), "cuda")._backend
-    rx = np.random.default_rng(0).uniform(-120, 120, (16384, 3))
-    with Pipeline(backend.gpu) as pipeline, pipeline.batch():
-        ordered = counts.along_z_curve(backend.program, pipeline, pipeline.upload(rx)).get()
-    assert np.array_equal(np.unique(ordered, axis=0), np.unique(rx, axis=0))
-    assert np.median(np.ptp(ordered[:, :2].reshape(-1, 32, 2), axis=1)) < 25
 
 
 def test_a_device_can_be_picked(machine):
@@ -130,11 +121,11 @@ def test_the_stack_grows_with_the_tree(cupy, monkeypatch):
         leaves = np.c_[corners.reshape(-1, 9), np.tile((1, 0, 0), (len(x), 1))].repeat(4).astype(np.float32)
         return tree._replace(
             nodes=nodes.ravel(), leaves=leaves, leaf_sizes=np.ones(len(x), np.int32), depth=levels
-        ), None
+        ), layout.Numbering(order=numbers, spans=np.c_[numbers, numbers + 1])
 
     monkeypatch.setattr(program, "build_tree", comb)
     tracer = Tracer(scene, "cuda")
-    assert tracer._backend.program.depth == levels
+    assert tracer._backend.start().depth == levels
     assert tracer.los((0, 0.9, 0.9), [(3 * levels + 1, 0.9, 0.9), (3 * levels - 0.5, 0.9, 0.9)]).tolist() == [
         False,
         True,
@@ -148,24 +139,72 @@ def test_the_stack_grows_with_the_tree(cupy, monkeypatch):
         ("4.0f * fmaxf", "2.0f * fmaxf"),
         ("bin + tier, 1u)", "bin, 1u)"),
         ("Walk walk", "Wok walk"),
+        ("if (tier == last_tier)", "if (tier != last_tier)"),
+        ("(column.height + row.height)", "row.height"),
     ],
 )
-def test_faulty_kernels_never_answer(machine, right, wrong):
+def test_faulty_kernels_never_answer(machine, cpu, right, wrong):
     assert right in program.kernel_source()
     machine.edit = lambda source: source.replace(right, wrong)
     with pytest.raises(BackendError, match=r"differ from the CPU|could not be built"):
         Tracer(town(), "cuda")
-    with pytest.warns(raylos.RaylosWarning, match="using the CPU"):
-        assert Tracer(town()).backend != "cuda"
-
-
-def test_auto_takes_a_gpu_that_passes_but_keeps_small_calls_on_the_cpu(machine):
     tracer = Tracer(town())
+    with pytest.warns(raylos.RaylosWarning, match="using the CPU"):
+        found = tracer.los(TX[0], standin.asarray(RX))
+    assert np.array_equal(found.get(), cpu.los(TX[0], RX))
+    assert tracer.backend != "cuda"
+
+
+def test_a_curves_launches_are_short_and_progress_follows_them(machine, monkeypatch):
+    monkeypatch.setattr(runs, "LINKS_PER_LAUNCH", 2 * runs.RUN)
+    backend, told = Tracer(town(), "cuda")._backend, []
     machine.launches.clear()
-    tracer.los(TX[0], RX[:100])
-    assert tracer.backend == "cuda" and not machine.launches
-    tracer.los(TX[:, None], RX)
-    assert machine.launches
+
+    def watch(pairs):
+        assert not standin.get_current_stream()._waiting  # nothing is merely queued
+        told.append(pairs)
+
+    found = backend.count(TX, RX, np.array([0, 1e4]), False, [], watch)
+    assert found[:, 0].sum() == sum(told) == len(TX) * len(RX)  # all are in range
+    assert len(told) == machine.launches.count(("plain_counts", 0)) == 9  # three sites, six runs, two at a time
+
+
+@pytest.mark.parametrize("frequency", [None, 3e9])
+@pytest.mark.parametrize("rx", [None, RX], ids=["among themselves", "to receivers"])
+def test_a_graph_is_listed_on_the_device_in_any_batches(machine, cpu, rx, frequency):
+    tracer, nodes = Tracer(town(), "cuda"), RX[:1500] + (0, 0, 5)
+    nodes = nodes if rx is None else nodes[:20]
+    machine.memory = machine.used + 300_000
+    found, expected = (raylos.los_graph(each, nodes, rx, 40, frequency) for each in (tracer, cpu))
+    assert expected.nnz > 1000 and (found != expected).nnz == 0
+    assert sum(name.endswith("_pairs") for name, _ in machine.launches) > 10
+
+
+def test_blockers_are_found_on_the_device(machine, cpu):
+    tracer = Tracer(town(), "cuda")
+    machine.launches.clear()
+    found, expected = tracer.blocker(RX[None], TX[:, None]), cpu.blocker(RX[None], TX[:, None])
+    assert {name for name, _ in machine.launches} == {"first_blockers"}
+    assert np.array_equal(found.object, expected.object)
+    np.testing.assert_allclose(found.point, expected.point, atol=1e-9)
+
+
+@pytest.mark.parametrize("quantity", ["los", "sites"])
+@pytest.mark.parametrize(("frequency", "k_factor"), [(None, None), (3e9, None), (None, 0.1)])
+def test_a_maps_cells_are_made_on_the_device(machine, quantity, frequency, k_factor):
+    hills = Ground(np.random.default_rng(0).uniform(0, 3, (30, 40)), (-100, -110), (6, 7))
+    built = town() + raylos.tree((20, 30, 0))
+    scene = make_scene(built.vertices, built.faces, built.objects, complete=True, ground=hills)
+    tracer, on_cpu = (Tracer(scene, name, k_factor=k_factor) for name in ("cuda", "numba"))
+    options = {"quantity": quantity, "spacing": 1.3, "frequency": frequency}
+    sites = TX + (0, 0, 30)
+    expected = raylos.los_map(on_cpu, sites, **options)
+    tracer.indoor(sites)
+    machine.memory, machine.bytes_moved = machine.used + 3_000_000, 0
+    found = raylos.los_map(tracer, sites, **options)
+    np.testing.assert_array_equal(found.values, expected.values)
+    assert np.array_equal(found.indoor, expected.indoor) and 0 < np.nanmean(found.values > 0) < 1
+    assert machine.bytes_moved < 5 * found.values.size  # a point would be 24
 
 
 def test_a_curve_uploads_each_receiver_once_and_culls_by_range(machine, cpu):
@@ -242,7 +281,7 @@ def test_the_stand_in_offers_only_what_cupy_has():
         "cuda.Stream.synchronize",
         "cuda.memory.OutOfMemoryError",
         "cuda.driver.CUDADriverError",
-        "cuda.MemoryPool.free_bytes",
+        *(f"cuda.MemoryPool.{name}" for name in vars(standin.get_default_memory_pool())),
     ]
     assert all(operator.attrgetter(name)(real) is not None for name in names)
     assert callable(pytest.importorskip("cupyx").empty_pinned)

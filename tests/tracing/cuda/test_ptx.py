@@ -189,7 +189,7 @@ def test_counts_have_their_closed_form(machine):
     ("right", "wrong", "kind"),
     [
         (r"atomicAdd\((tally \+ [^;]*), 1u\)", r"++*(\1)", "race in shared memory"),
-        (r"__ldg\(squared_edges \+ bins\)", "__ldg(squared_edges + bins + 1)", "stray access to global memory"),
+        (r"squared_edges \+ guess \+ 1", "squared_edges + binning.bins + 1", "stray access to global memory"),
     ],
     ids=["race", "stray read"],
 )

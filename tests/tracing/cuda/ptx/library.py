@@ -144,6 +144,9 @@ def _fits(argument, parameter):
     same_type = argument.dtype.str[1:] == parameter.dtype
     if not parameter.is_pointer:
         return same_type and argument.size == 1
-    # An array of structs may also be given as its float32 words, as the tree is.
+    if not isinstance(argument, np.ndarray) or not argument.flags.c_contiguous:
+        return False
+    # An array of structs may also be given as its float32 words, as the tree is, or as a row for each struct.
     as_words = parameter.dtype.startswith("V") and argument.dtype == np.float32
-    return isinstance(argument, np.ndarray) and argument.flags.c_contiguous and (same_type or as_words)
+    as_rows = argument.ndim == 2 and parameter.dtype == f"V{argument.shape[1] * argument.itemsize}"
+    return same_type or as_words or as_rows
