@@ -1,8 +1,8 @@
 """Which calls with NumPy arrays ``auto`` gives to the GPU.
 
-The bus decides most of this. Sending one point takes about as long as a desktop's CPU takes to trace eight of a fan's
-links, so the GPU gains only where each point serves many links. And starting CUDA takes about a second, which a small
-job never wins back. docs/cuda.md has the counts behind these limits.
+The bus decides most of this. A point is 24 bytes, and a desktop's CPU traces several of a fan's links in the time that
+those take, so the GPU gains only where each point serves many links. And a small job never wins back the start of
+CUDA. The limits are estimates from the counts in docs/cuda.md; no GPU was timed.
 """
 
 import numpy as np
