@@ -70,17 +70,17 @@ def _open_auto(scene: Scene, threads: int | None) -> MeshBackend:
     from raylos.tracing.cpu.backend import CpuBackend
     from raylos.tracing.cuda.backend import open_beside
 
-    cpu = _if_it_runs("embree", lambda: _module("embree").open_backend(scene, threads, AUTO))
+    cpu = _if_it_runs("embree", "the numba back end", lambda: _module("embree").open_backend(scene, threads, AUTO))
     cpu = cpu or CpuBackend(scene, threads)
-    return _if_it_runs("cuda", lambda: open_beside(cast(CpuBackend, cpu), scene)) or cpu
+    return _if_it_runs("cuda", "the CPU", lambda: open_beside(cast(CpuBackend, cpu), scene)) or cpu
 
 
-def _if_it_runs(name: str, open_it: Callable[[], MeshBackend]) -> MeshBackend | None:
+def _if_it_runs(name: str, instead: str, open_it: Callable[[], MeshBackend]) -> MeshBackend | None:
     """A back end that is absent is passed over quietly, and one that is present but fails draws a warning."""
     try:
         return open_it()
     except AbsentError as error:
-        logging.getLogger("raylos").log(error.level, "Using the CPU without the %s back end: %s", name, error)
+        logging.getLogger("raylos").log(error.level, "Using %s: %s", instead, error)
     except BackendError as error:
         warn(f"using the CPU without the {name} back end, since {error}")
     return None

@@ -44,7 +44,7 @@ def test_a_gpu_is_timed_with_and_without_transfers(cli, cupy):
 def test_wrong_answers_are_counted(cli, machine, monkeypatch):
     def flipped(program, question, *links):
         (los,) = answer_links(program, question, *links)
-        if isinstance(los, np.ndarray):
+        if isinstance(los, np.ndarray) and question.kind == "los":
             los.ravel()[400:] ^= True
         return [los]
 

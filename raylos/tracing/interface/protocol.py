@@ -18,7 +18,6 @@ from raylos.errors import BackendError
 from raylos.geometry.ground import Ground
 from raylos.geometry.scene import Scene
 from raylos.tracing.interface.pyramid import HeightPyramid
-from raylos.tracing.tree.layout import Tree
 
 AUTO = -1  # the ``device`` when the user named no back end
 BLOCKED = -1.0  # the detour of a link that fails the plain rule; every true detour is 0 or more
@@ -148,8 +147,8 @@ class MeshBackend(Backend, Protocol):
     """A back end that traces triangles itself. The others wrap one of these."""
 
     @property
-    def tree(self) -> Tree:
-        """The CPU's BVH."""
+    def tree(self) -> Any:
+        """The CPU's BVH: a ``Tree``, which cannot be imported here without numba."""
 
     def with_height_fields(self, fields: Sequence[HeightPyramid]) -> Backend:
         """Return a back end whose LOS, detours, counts, pairs and maps take in these height fields too."""
