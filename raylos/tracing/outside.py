@@ -7,7 +7,7 @@ from raylos.errors import called_by_user, warn
 from raylos.geometry.scene import Scene
 from raylos.tracing.degrees import DegreeWatch
 from raylos.tracing.extent import OUTSIDE_ADVICE, extent_of
-from raylos.tracing.touching import spread_sample
+from raylos.tracing.interface.broadcasting import spread_sample
 
 _SAMPLE = 4096  # the most antennas that are looked at, at each end
 

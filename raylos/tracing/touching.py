@@ -4,10 +4,9 @@ A Fresnel zone reaches a little way behind each antenna, so an antenna on a roof
 seldom what the user meant.
 """
 
-import math
-
 from raylos._checks import BoolArray, FloatArray
 from raylos.errors import warn
+from raylos.tracing.interface.broadcasting import spread_sample
 from raylos.tracing.interface.protocol import Backend
 
 _SAMPLE = 64  # the most antennas that are looked at, at each end
@@ -51,11 +50,3 @@ class TouchWatch:
                 f"the Fresnel zone reaches {millimetres:.3g} mm behind each antenna, and a surface is closer than "
                 f"that to {name}, at {place}. An antenna that touches a surface fails every link: stand it off"
             )
-
-
-def spread_sample(points: FloatArray, most: int) -> FloatArray:
-    """A view of up to ``most`` of the points, evenly spread along each axis."""
-    sizes = points.shape[:-1]
-    long_axes = max(1, sum(size > 1 for size in sizes))
-    per_axis = int(most ** (1 / long_axes))
-    return points[tuple(slice(None, None, math.ceil(size / per_axis)) for size in sizes)]

@@ -8,7 +8,7 @@ CUDA. The limits are estimates from the counts in docs/cuda.md; no GPU was timed
 import numpy as np
 
 from raylos._checks import FloatArray
-from raylos.tracing.touching import spread_sample
+from raylos.tracing.interface.broadcasting import spread_sample
 
 FEWEST_LINKS = 1 << 28
 FEWEST_CELLS = 1 << 24  # of a map; the CPU would have to make each one's point too

@@ -104,3 +104,11 @@ def _along_axes(array: np.ndarray, number: int, axes: list[Axis], link_axes: int
     shape = [axis.size for axis in axes] + list(array.shape[link_axes:])
     strides = [axis.strides[number] for axis in axes] + list(array.strides[link_axes:])
     return np.lib.stride_tricks.as_strided(array, shape, strides)
+
+
+def spread_sample(points: FloatArray, most: int) -> FloatArray:
+    """A view of up to ``most`` of the points, evenly spread along each axis."""
+    sizes = points.shape[:-1]
+    long_axes = max(1, sum(size > 1 for size in sizes))
+    per_axis = int(most ** (1 / long_axes))
+    return points[tuple(slice(None, None, math.ceil(size / per_axis)) for size in sizes)]

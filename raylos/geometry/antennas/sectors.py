@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from raylos._checks import BoolArray, FloatArray, IntArray
 from raylos.errors import warn
+from raylos.geometry.antennas.points import Points
 from raylos.geometry.crs import WGS84, transformer
-from raylos.geometry.points import Points
 from raylos.geometry.scene import Scene
 
 ALL_ROUND = 360.0
