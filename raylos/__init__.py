@@ -52,6 +52,8 @@ if TYPE_CHECKING:
     from raylos.visibility.graph import los_graph
     from raylos.visibility.maps import LosMap, los_map
     from raylos.visibility.profile import LinkProfile, link_profile
+    from raylos.visibility.serving.choice import SiteChoice, choose_sites
+    from raylos.visibility.serving.coverage import Coverage, coverage
 
 # The module that holds each public name. It is imported on first use, which keeps `import raylos` and `raylos --help`
 # quick. A new name goes here, in `__all__`, and in the imports above, which are for editors and type checkers.
@@ -99,12 +101,17 @@ _HOMES = {
     "los_map": "visibility.maps",
     "LinkProfile": "visibility.profile",
     "link_profile": "visibility.profile",
+    "SiteChoice": "visibility.serving.choice",
+    "choose_sites": "visibility.serving.choice",
+    "Coverage": "visibility.serving.coverage",
+    "coverage": "visibility.serving.coverage",
 }
 _MODULES = ("placement",)
 
 __all__ = [
     "BackendError",
     "Blockers",
+    "Coverage",
     "Dataset",
     "DualEnvironment",
     "Fit",
@@ -117,11 +124,14 @@ __all__ = [
     "RaylosWarning",
     "Result",
     "Scene",
+    "SiteChoice",
     "Tracer",
     "Tracks",
     "__version__",
     "carriage",
+    "choose_sites",
     "correlation_distance",
+    "coverage",
     "elevation_curve",
     "estimate_dataset",
     "fit",

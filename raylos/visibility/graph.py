@@ -49,15 +49,20 @@ def los_graph(
         [[0, 1, 0], [1, 0, 1], [0, 1, 0]]
     """
     scene_of(tracer)  # refuses anything but a tracer
-    if max_distance is None or (isinstance(max_distance, float) and max_distance == np.inf):
-        max_distance = _NO_LIMIT
-    reach = min(number(max_distance, "max_distance", above=0), _NO_LIMIT)
+    reach = as_reach(max_distance)
     starts = as_points(tx, "tx").reshape(-1, 3)
     ends = None if rx is None else as_points(rx, "rx").reshape(-1, 3)
     rows, columns = pairs_in_sight(tracer, starts, ends, reach, zone_detour(frequency, clearance))
     if ends is None:  # each pair was traced one way only
         return _sparse_matrix([rows, columns], [columns, rows], (len(starts), len(starts)))
     return _sparse_matrix([rows], [columns], (len(starts), len(ends)))
+
+
+def as_reach(max_distance: float | None) -> float:
+    """A user's ``max_distance`` in metres, where None or infinity is no limit."""
+    if max_distance is None or (isinstance(max_distance, float) and max_distance == np.inf):
+        return _NO_LIMIT
+    return min(number(max_distance, "max_distance", above=0), _NO_LIMIT)
 
 
 def _sparse_matrix(rows: list[IntArray], columns: list[IntArray], shape: tuple[int, int]) -> "csr_array":

@@ -37,6 +37,7 @@ from raylos.tracing.tracer import Tracer
 from raylos.tracing.tree.construction import build_tree
 from raylos.visibility.maps import los_map
 from raylos.visibility.profile import link_profile
+from raylos.visibility.serving.choice import choose_sites
 
 _TUNED_VERSIONS = 4  # for meshes and for height fields, by each rule
 
@@ -68,6 +69,7 @@ def cache_status() -> CacheStatus:
     """Look at the cache."""
     # A kernel is known once its module is imported. These are the modules that nothing above has imported.
     importlib.import_module("raylos.tracing.wrappers.rasters")
+    importlib.import_module("raylos.visibility.serving.kernels")
     if _HAS_LIDAR:
         importlib.import_module("raylos.readers.lidar.binning")
     ours = [kernel for kernel in KERNELS if kernel.module.startswith("raylos.")]
@@ -95,6 +97,7 @@ def _exercise_meshes() -> None:
         los_map(tracer, _TX, quantity, spacing=4)
     bus = Tracks([0, 10], "bus", [(138, 0), (138, 100)], size=(12, 2.5, 3.4))
     los_series(tracer, _TX, _RX, tracks=bus, frequency=_FREQUENCY)
+    choose_sites(tracer, _TX, (135, 50, 2), count=1)
     one_link = np.ones((1, 1))
     add_counts(np.zeros((1, 1, 2, 1), np.int64), np.array([0, 2.0]), np.zeros(1, np.int64), one_link, [one_link > 0])
 

@@ -1,0 +1,1 @@
+"""Who is served from where: coverage, and the choice of further sites."""
