@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from raylos.generators.street_objects import person, tree, vehicle
     from raylos.generators.streets import traffic, walkers
     from raylos.generators.train import carriage
+    from raylos.geometry.antennas.points import Points
     from raylos.geometry.scene import Scene
     from raylos.geometry.tracks import Tracks
     from raylos.models.catalogue import model
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     from raylos.models.pathloss import path_loss
     from raylos.models.simulation import simulate
     from raylos.motion.series import LosSeries, los_series
+    from raylos.placement.given_points import load_points
     from raylos.readers import load
     from raylos.readers.tracks import load_tracks
     from raylos.statistics.correlation import correlation_distance
@@ -72,6 +74,7 @@ _HOMES = {
     "traffic": "generators.streets",
     "walkers": "generators.streets",
     "carriage": "generators.train",
+    "Points": "geometry.antennas.points",
     "Scene": "geometry.scene",
     "Tracks": "geometry.tracks",
     "model": "models.catalogue",
@@ -81,6 +84,7 @@ _HOMES = {
     "simulate": "models.simulation",
     "LosSeries": "motion.series",
     "los_series": "motion.series",
+    "load_points": "placement.given_points",
     "load": "readers",
     "load_tracks": "readers.tracks",
     "correlation_distance": "statistics.correlation",
@@ -121,6 +125,7 @@ __all__ = [
     "LosMap",
     "LosSeries",
     "Model",
+    "Points",
     "RaylosWarning",
     "Result",
     "Scene",
@@ -139,6 +144,7 @@ __all__ = [
     "itu_city",
     "link_profile",
     "load",
+    "load_points",
     "load_tracks",
     "los_curve",
     "los_field",

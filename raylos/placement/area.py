@@ -26,6 +26,8 @@ class Probe(Protocol):
 
     def indoor(self, points: ArrayLike) -> BoolArray: ...
 
+    def surface_height(self, x: ArrayLike, y: ArrayLike) -> FloatArray: ...
+
 
 def scene_of(tracer: Probe) -> Scene:
     """The scene of a public function's first argument.

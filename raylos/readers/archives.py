@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path, PurePosixPath
 
 from raylos._checks import one_of
+from raylos.errors import InputError
 from raylos.readers.common.files import GIB, SIDECAR_SUFFIXES
 from raylos.readers.common.layer import Layer
 from raylos.readers.common.options import EmptyError, Options, named_for_buildings, naming, pick_buildings
@@ -18,6 +19,8 @@ _TILE_SUFFIXES = (".gml", ".jsonl", ".parquet", ".laz", ".las", ".tif", ".tiff",
 # Failing those, it is read for the files with these suffixes whose content is a scene.
 _OPEN_SUFFIXES = (".json", ".xml", ".geojsonl", ".geojsons", ".ndjson", ".csv", ".tsv", ".txt", *COMPRESSED_SUFFIXES)
 
+_POINT_SUFFIXES = (".kml", ".shp", ".gpkg", ".fgb", ".geojson")
+
 _LONGEST_STEM = 80
 
 
@@ -29,20 +32,48 @@ def read(path: Path, options: Options) -> list[Layer]:
 def _unpack_zip(path: Path, folder: Path, limit: int, options: Options) -> dict[PurePosixPath, Path]:
     """Unpack the members that hold the scene, with their sidecars. Return where each of those members now is."""
     with zipfile.ZipFile(path) as archive:
-        members = {}
-        for member in archive.infolist():
-            name = PurePosixPath(member.filename.replace("\\", "/"))
-            if not member.is_dir() and not name.name.startswith("."):
-                members[name] = member
-        chosen = _choose_members(_scene_members(archive, members), options)
-        targets = _targets(chosen, members, folder)
-        size = sum(members[name].file_size for name in targets)
-        if size > limit:
-            raise too_large(f"{size / GIB:.1f} GiB")
-        for name, target in targets.items():
-            target.parent.mkdir(exist_ok=True)
-            with archive.open(members[name]) as packed:
-                unpack(packed, target, limit)
+        chosen = _choose_members(_scene_members(archive, _members(archive)), options)
+        return _unpack_members(archive, chosen, folder, limit)
+
+
+def unpacked_points(path: Path, options: Options) -> Path:
+    """Unpack a zip's one file of points, or the one that ``layer=`` names, into a scratch folder."""
+    with zipfile.ZipFile(path) as archive:
+        files = {name.stem: name for name in _members(archive) if name.suffix.lower() in _POINT_SUFFIXES}
+        if not files:
+            raise EmptyError(f"it holds no {', '.join(_POINT_SUFFIXES)} file; unpack it first")
+        if len(files) > 1:
+            if options.layer is None:
+                raise InputError(f"it has several layers: {', '.join(files)}. Name one with layer=")
+            chosen = files[one_of(options.layer, "layer", files)]
+            options.layer = None  # it has served
+        else:
+            (chosen,) = files.values()
+        return _unpack_members(archive, [chosen], scratch_folder(options), unpacking_limit(path))[chosen]
+
+
+def _members(archive: zipfile.ZipFile) -> dict[PurePosixPath, zipfile.ZipInfo]:
+    """The files that are not hidden."""
+    members = {}
+    for member in archive.infolist():
+        name = PurePosixPath(member.filename.replace("\\", "/"))
+        if not member.is_dir() and not name.name.startswith("."):
+            members[name] = member
+    return members
+
+
+def _unpack_members(
+    archive: zipfile.ZipFile, chosen: list[PurePosixPath], folder: Path, limit: int
+) -> dict[PurePosixPath, Path]:
+    members = _members(archive)
+    targets = _targets(chosen, members, folder)
+    size = sum(members[name].file_size for name in targets)
+    if size > limit:
+        raise too_large(f"{size / GIB:.1f} GiB")
+    for name, target in targets.items():
+        target.parent.mkdir(exist_ok=True)
+        with archive.open(members[name]) as packed:
+            unpack(packed, target, limit)
     return {name: targets[name] for name in chosen}
 
 

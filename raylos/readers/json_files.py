@@ -31,10 +31,10 @@ _WHOLE_LINE = re.compile(r"\s*[^\r\n]+[\r\n]\s*")
 
 def read(path: Path, options: Options) -> list[Layer]:
     """Parse a file, and hand it to the reader that its content calls for."""
-    with _garbage_collector_paused():
+    with garbage_collector_paused():
         if _is_cityjson_sequence(path):
             return cityjson.read(_parse_lines(path), options)
-        document = _parse_file(path, options)
+        document = parse_file(path, options)
         if isinstance(document, list):
             if document and isinstance(document[0], dict) and document[0].get("type") == "CityJSON":
                 return cityjson.read(iter(document), options)
@@ -75,7 +75,8 @@ def _is_cityjson_sequence(path: Path) -> bool:
     return is_whole and bool(rest.strip())
 
 
-def _parse_file(path: Path, options: Options) -> object:
+def parse_file(path: Path, options: Options) -> object:
+    """Parse a whole file, in any usual encoding."""
     if path.stat().st_size > MAX_JSON_BYTES:
         raise InputError(f"JSON is read whole, and the limit is {MAX_JSON_BYTES // GIB} GiB; convert it to GeoPackage")
     text, guessed = decode(path.read_bytes())
@@ -113,7 +114,7 @@ def _without_control_marks(text: str) -> str:
 
 
 @contextlib.contextmanager
-def _garbage_collector_paused() -> Iterator[None]:
+def garbage_collector_paused() -> Iterator[None]:
     """Parsing makes millions of lists and no cycles, and the collector would search them again and again."""
     if not gc.isenabled():  # the caller paused it, or another thread did, which will start it again
         yield

@@ -11,6 +11,7 @@ from raylos._checks import (
     BoolArray,
     FloatArray,
     Frequency,
+    as_finite,
     as_k_factor,
     number,
     require_finite,
@@ -32,6 +33,8 @@ _MOST_THREADS = 4096
 _SMALLEST_LIMIT = 1e-6
 _LARGEST_CLEARANCE = 1e6
 _TOUCHING_CLEARANCE = 0.1  # ``clearance`` warns of an antenna that cannot have even this much
+_HEADROOM = 1.0  # metres by which a plumb line passes the scene's top and its bottom
+_ON_THE_GROUND = 1e-3  # metres; a surface no higher than this is the ground itself
 TO_THE_SKY = np.array([[0, 0, 1e9]])
 
 # The search for the surface of least detour begins with a narrow zone, and widens it until it meets one.
@@ -204,6 +207,46 @@ class Tracer:
             except BadPointError:
                 self._refuse(points=points)
             return (~sees_the_sky).reshape(points.shape[:-1])[()]
+
+    def surface_height(self, x: ArrayLike, y: ArrayLike) -> FloatArray:
+        """The height of the highest roof, or else of the ground. Trees, vehicles and people are no roof.
+
+        In an interior it is the top of the ceiling, where there is one; ``scene.ground_height`` gives the floor. A
+        surface model that does not tell trees from buildings has them as roofs. The earth's curve is not in the answer.
+
+        Args:
+            x: eastings in metres, of any shape.
+            y: northings in metres, which broadcast against ``x``.
+
+        Returns:
+            z in metres, of the broadcast shape. Beyond the scene, the ground keeps the height of its edge.
+
+        Raises:
+            InputError: the arguments do not broadcast, or a coordinate is not finite.
+
+        Examples:
+            >>> roof = raylos.Scene([(0, 0, 20), (40, 0, 20), (0, 40, 20)], [(0, 1, 2)], ground=0)
+            >>> raylos.Tracer(roof).surface_height([10, 35], 10).round(2)
+            array([20.,  0.])
+        """
+        x, y = as_finite(x, "x"), as_finite(y, "y")
+        try:
+            x, y = np.broadcast_arrays(x, y)
+        except ValueError:
+            raise InputError(f"the shapes of x and y do not broadcast: {x.shape} and {y.shape}") from None
+        heights = np.array(self._scene.ground_height(x, y), dtype=float)
+        low, high = self._scene.bounds
+        is_within = (low[0] <= x) & (x <= high[0]) & (low[1] <= y) & (y <= high[1])
+        if is_within.any():
+            # Drop a plumb line through the scene at each place, and take the first surface that it meets.
+            places = np.column_stack([x[is_within], y[is_within]])
+            tops = np.insert(places, 2, high[2] + _HEADROOM, axis=1)
+            bottoms = np.insert(places, 2, low[2] - _HEADROOM, axis=1)
+            with self._backend.device:
+                met = self._roofs.blockers(tops, bottoms, (len(places),)).points[:, 2]
+            ground = heights[is_within]
+            heights[is_within] = np.where(met > ground + _ON_THE_GROUND, met, ground)
+        return heights[()]
 
     def shadow_depth(
         self, tx: ArrayLike, rx: ArrayLike, *, frequency: Frequency | None = None, clearance: float = 1.0

@@ -17,7 +17,7 @@ def read(document: Json, options: Options) -> list[Layer]:
     """Read a parsed file. Its features are taken out of ``document``."""
     options.allow("GeoJSON", *OPTIONS)
     shapes, properties = _take_features(document)
-    return vector_layers(shapes, TagTable(properties), _declared_crs(document, options), options, order="degrees")
+    return vector_layers(shapes, TagTable(properties), declared_crs(document, options), options, order="degrees")
 
 
 def _take_features(document: Json) -> tuple[Shapes, list[Json]]:
@@ -50,7 +50,7 @@ def _polygons(geometry: Json | None) -> Iterator[Polygon]:
             yield from _polygons(member)
 
 
-def _declared_crs(document: Json, options: Options) -> str | None:
+def declared_crs(document: Json, options: Options) -> str | None:
     """Read the ``crs`` member of GeoJSON 2008, which GIS programs still write."""
     member = document.get("crs")
     if not isinstance(member, dict):

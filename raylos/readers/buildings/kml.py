@@ -55,14 +55,14 @@ class _Feature(NamedTuple):
 def read(path: Path, options: Options) -> list[Layer]:
     """Read each placemark that has polygons as one feature."""
     options.allow("KML", "crop", "height", "height_unit", "default_height", "terrain")
-    root = _tree_without_namespaces(path)
+    root = tree_without_namespaces(path)
     options.skip(len(root.findall(".//NetworkLink")), "links to other KML files", warn=True)
     options.skip(len(root.findall(".//Model")), "COLLADA models", warn=True)
 
     placemarks = list(root.iter("Placemark"))
     limit_footprints(len(placemarks))
     faces = [_faces(placemark) for placemark in placemarks]
-    table = TagTable([_fields(placemark) for placemark in placemarks])
+    table = TagTable([fields_of(placemark) for placemark in placemarks])
     has_walls = np.zeros(len(placemarks), dtype=bool)
     if any(face.highest > face.lowest for own in faces for face in own):
         has_walls = find_solids(polygon_shapes(faces, lambda own: [face.rings for face in own], "a placemark"))
@@ -123,7 +123,8 @@ def _count_uncovered(faces: list[_Face], raised: list[_Face]) -> int:
     return sum(not any(shapely.Polygon(roof.rings[0]).intersects(floor) for roof in raised) for floor in floors)
 
 
-def _tree_without_namespaces(path: Path) -> Element:
+def tree_without_namespaces(path: Path) -> Element:
+    """Parse a whole KML file, and return its root."""
     if path.stat().st_size > _MAX_BYTES:
         raise InputError(f"KML is read whole, and the limit is {_MAX_BYTES // GIB} GiB; convert it to GeoPackage")
     root = xml_tree(path)
@@ -140,24 +141,25 @@ def _faces(placemark: Element) -> list[_Face]:
         boundaries = polygon.findall("outerBoundaryIs") + polygon.findall("innerBoundaryIs")
         positions = [_positions(ring) for boundary in boundaries for ring in boundary]
         if positions and len(positions[0]) >= 3:
-            z_from = _z_from(_setting("altitudeMode", polygon, placemark) or "clampToGround")
-            is_extruded = _setting("extrude", polygon, placemark) in ("1", "true")
+            z_from = z_from_mode(setting_of("altitudeMode", polygon, placemark) or "clampToGround")
+            is_extruded = setting_of("extrude", polygon, placemark) in ("1", "true")
             altitudes = [point[2] for point in positions[0]]
             rings = [ring for ring in positions if ring]
             faces.append(_Face(rings, z_from, is_extruded, min(altitudes), max(altitudes)))
     return faces
 
 
-def _z_from(mode: str) -> str:
+def z_from_mode(mode: str) -> str:
+    """What z counts from in an altitude mode: "ground" or "sea", or nothing if it is ignored."""
     for start, z_from in _Z_FROM_OF_MODE.items():
         if mode.lower().startswith(start):
             return z_from
     raise InputError(f"{mode[:40]!r} is no altitude mode; they are clampToGround, relativeToGround and absolute")
 
 
-def _setting(name: str, polygon: Element, placemark: Element) -> str:
-    """A polygon's own setting. Some writers state it once for all, on the polygons' group or on their placemark."""
-    own = next(polygon.iter(name), None)
+def setting_of(name: str, shape: Element, placemark: Element) -> str:
+    """A shape's own setting. Some writers state it once for all, on the shapes' group or on their placemark."""
+    own = next(shape.iter(name), None)
     text = own.text if own is not None else placemark.findtext(f"MultiGeometry/{name}") or placemark.findtext(name)
     return (text or "").strip()
 
@@ -173,7 +175,7 @@ def _positions(ring: Element) -> Ring:
         raise InputError(f"a polygon's coordinates are damaged: {error}") from None
 
 
-def _fields(placemark: Element) -> _Fields:
+def fields_of(placemark: Element) -> _Fields:
     """Gather a placemark's fields from all the places where writers put them."""
     fields: _Fields = {}
     for name, value in _TABLE_ROW.findall(placemark.findtext("description") or ""):  # ArcGIS writes an HTML table

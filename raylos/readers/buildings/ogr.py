@@ -38,7 +38,7 @@ def read(path: Path, options: Options) -> list[Layer]:
     """Read the table that ``layer=`` names, or else the one that holds the buildings."""
     options.allow("a shapefile, GeoPackage or FlatGeobuf", *OPTIONS, "layer")
     pyogrio = gis_module("pyogrio")
-    _check_content(path)
+    check_content(path)
     file = path.resolve()
     suffix = path.suffix.lower()
     try:
@@ -65,7 +65,7 @@ def read(path: Path, options: Options) -> list[Layer]:
     return vector_layers(from_wkb(wkb), table, about["crs"], options)
 
 
-def _check_content(path: Path) -> None:
+def check_content(path: Path) -> None:
     """Refuse a file that is not what its suffix says, or that GDAL would read in part without a word."""
     suffix = path.suffix.lower()
     head = head_of(path, _SHP_HEADER_BYTES)

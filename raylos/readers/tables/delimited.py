@@ -3,7 +3,7 @@
 import csv
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import dropwhile, islice
 from pathlib import Path
@@ -31,7 +31,7 @@ class _Record(NamedTuple):
     cells: list[str]
 
 
-class _Heading(NamedTuple):
+class Heading(NamedTuple):
     """What one cell of a header says."""
 
     name: str | None  # raylos's name for the column, if it has one
@@ -41,7 +41,7 @@ class _Heading(NamedTuple):
 class _Header(NamedTuple):
     line: int
     cells: list[str]
-    headings: list[_Heading]
+    headings: list[Heading]
     names: list[str]  # of the columns that are taken
 
 
@@ -122,10 +122,12 @@ def find_table(
     decimal: str | None = None,
     optional: Sequence[str] = (),
     bare: Sequence[str] = (),
+    read_heading: Callable[[str], Heading] | None = None,
 ) -> FoundTable:
     """Try each separator on each of the first rows, until one is a header that fits. The rest is as for ``read_table``.
 
-    The header may be the last such row among comments that begin with ``#``.
+    The header may be the last such row among comments that begin with ``#``. ``read_heading`` replaces ``spellings``,
+    for headings that are too varied to list.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"the decimal mark must be '.' or ','; got {decimal!r}")
@@ -138,7 +140,7 @@ def find_table(
     for separator in _SEPARATORS:
         found = None
         for line, cells in islice(_records(text, separator), _HEADER_SEARCH_ROWS):
-            headings = [_read_heading(cell, name_of) for cell in cells]
+            headings = [read_heading(cell) if read_heading else _read_heading(cell, name_of) for cell in cells]
             present = [heading.name for heading in headings if heading.name]
             layout = next((layout for layout in layouts if set(layout) <= set(present)), None)
             if layout is None:
@@ -230,19 +232,19 @@ def _is_blank(cells: list[str]) -> bool:
     return not "".join(cells).strip()
 
 
-def _read_heading(cell: str, name_of: Mapping[str, str]) -> _Heading:
+def _read_heading(cell: str, name_of: Mapping[str, str]) -> Heading:
     """Find the column's name and its unit in a heading such as ``TX X (m)`` or ``distance_km``."""
     text = unicodedata.normalize("NFKC", cell).lower()
     words = re.findall(r"[^\W_]+|%", text)
     if "".join(words) in name_of:
-        return _Heading(name_of["".join(words)], "")
+        return Heading(name_of["".join(words)], "")
     if brackets := _LAST_BRACKETS.search(text):
         outside = text[: brackets.start()] + text[brackets.end() :]
-        return _Heading(name_of.get(re.sub(r"[\W_]", "", outside)), _AROUND_A_UNIT.sub("", brackets[1]))
+        return Heading(name_of.get(re.sub(r"[\W_]", "", outside)), _AROUND_A_UNIT.sub("", brackets[1]))
     if words and words[-1] in UNIT_SCALES:
         *before, unit = words
-        return _Heading(name_of.get("".join(before).removesuffix("in")), unit)  # as in "distance in km"
-    return _Heading(None, "")
+        return Heading(name_of.get("".join(before).removesuffix("in")), unit)  # as in "distance in km"
+    return Heading(None, "")
 
 
 def _find_column(name: str, header: _Header, path: Path) -> int:

@@ -51,6 +51,7 @@ class Table:
     decimal: str | None  # the decimal mark, once it is known
     preamble: str = ""  # the text above the header
     header_is_comment: bool = False
+    row_word: str = "line"  # what errors call a row
 
     def of_rows(self, rows: list[int]) -> "Table":
         """A table of some of the rows."""
@@ -74,7 +75,8 @@ class Table:
     def error(self, name: str, row: int, cause: str) -> InputError:
         """An error that names a cell's line and column, quotes it, and goes on with ``cause``."""
         cell = self.rows[row][self.columns[name]]
-        return InputError(f"{self.path}, line {self.lines[row]}, column {name}: {cell[:_LONGEST_QUOTE]!r} {cause}")
+        place = f"{self.row_word} {self.lines[row]}"
+        return InputError(f"{self.path}, {place}, column {name}: {cell[:_LONGEST_QUOTE]!r} {cause}")
 
     def require(self, name: str, is_good: BoolArray, cause: str) -> None:
         """Raise the error for the first cell of a column that is not good."""
