@@ -45,6 +45,7 @@ nav:
       - surfaces.md
       - lidar.md
       - scenes.md
+      - points.md
       - maps.md
       - models.md
       - motion.md

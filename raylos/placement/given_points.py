@@ -32,8 +32,8 @@ def load_points(
 
     Columns go by their usual names, in any case and with any unit, as in ``Height (ft)``. A position is ``lon`` and
     ``lat``, ``x`` and ``y``, or a geometry. ``height`` is above the ground, ``height_above_roof`` above
-    ``tracer.surface_height``, and ``z``, ``altitude`` or a geometry's third coordinate above the scene's datum. Each row
-    may fill a different one. ``name``, ``azimuth``, ``beamwidth`` and ``weight`` are optional.
+    ``tracer.surface_height``, and ``z``, ``altitude`` or a geometry's third coordinate above the scene's datum. Each
+    row may fill a different one. ``name``, ``azimuth``, ``beamwidth`` and ``weight`` are optional.
 
     Args:
         source: a file of delimited text, GeoJSON, KML, KMZ, GeoPackage, shapefile, FlatGeobuf or Parquet; a frame of

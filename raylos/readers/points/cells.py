@@ -42,11 +42,8 @@ class Cells:
 
     def numbers(self, heading: str) -> FloatArray:
         """A column's numbers, with lengths in metres. An empty cell is NaN."""
-        values = self._plain_numbers(self._records.table[heading])
-        if values is None:
-            values = self._written_numbers(heading)
-        else:
-            values = values * UNIT_SCALES[self.unit(heading)]
+        plain = self._plain_numbers(self._records.table[heading])
+        values = self._written_numbers(heading) if plain is None else plain * UNIT_SCALES[self.unit(heading)]
         self._records.require(heading, ~(np.abs(values) > MAX_COORDINATE), "is not a finite number of a usable size")
         return values
 
@@ -64,7 +61,7 @@ class Cells:
 
     def _written_numbers(self, heading: str) -> FloatArray:
         """Read numbers that may have units, words, or marks of any country."""
-        name = read_heading(heading).name
+        name = (read_heading(heading).name or "").removesuffix("_dms")
         column = self._records.table[heading].tolist()
         values = np.full(len(column), np.nan)
         rows, texts = [], []

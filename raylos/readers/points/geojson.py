@@ -73,7 +73,5 @@ def _crs(document: Json, coordinates: np.ndarray, options: Options) -> "CrsLike 
     if not (np.abs(coordinates[:, :2]) > 360).any():
         return WGS84
     if options.crs is None:
-        options.warn(
-            "it names no CRS and is not in degrees; read as the scene's metres. Give crs=, or 'local' to confirm"
-        )
+        options.warn("it names no CRS and is not in degrees; read as the scene's metres. Give crs= if they are not")
     return None

@@ -31,7 +31,7 @@ _NAME_OF = {spelling: name for name, spellings in _SPELLINGS.items() for spellin
 _SAME_WORDS = {"ht": "height", "hgt": "height", "asl": "amsl", "msl": "amsl", "aod": "amsl"}
 _OWNERS = "antenna ant site sector cell customer tx rx cpe point gps"
 _IDLE_WORDS = set(
-    f"{_OWNERS} in of the from level true decimal dec dd dms deg degree degrees wgs wgs84 84 nad83 coord coordinate "
+    f"{_OWNERS} in of the from mean level true decimal dec dd dms deg degree degrees wgs wgs84 84 nad83 coord coordinate "
     "pos position".split()
 )
 _OWNER_FIRST = re.compile(f"^({_OWNERS.replace(' ', '|')})")
@@ -61,6 +61,10 @@ def read_heading(cell: str) -> Heading:
         name = _NAME_OF.get(kept[0])
     if name is None and key in ("latn", "latituden", "lone", "longe", "longitudee"):  # as in "Latitude (°N)"
         name = _NAME_OF[key[:-1]]
+    if "site" in words and key in ("height", "altitude", "alt"):  # these are often the mast's, or the ground's
+        name = "mast_height" if key == "height" else None
+    if "dms" in words and name in ("lon", "lat"):  # a sheet may have decimal degrees beside these
+        return Heading(f"{name}_dms", "")
     if units and name in (*_ANGLES, "weight"):  # "Long (m)" is some length
         name = None
     return Heading(name, units[0] if units else "")
@@ -84,6 +88,9 @@ def known_columns(headings: Iterable[str], source: str) -> dict[str, str]:
         if len(several) > 1 and (len(best) != 1 or not (is_same_twice or best[0].strip().lower() == name)):
             raise InputError(f"{source}: {' and '.join(map(repr, several))} could each be {name}; rename one")
         chosen[name] = (best or several)[0]
+    for axis in ("lon", "lat"):
+        if heading := chosen.pop(f"{axis}_dms", ""):
+            chosen.setdefault(axis, heading)
     return chosen
 
 

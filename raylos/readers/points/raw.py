@@ -36,7 +36,7 @@ class Heights(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class RawPoints:
-    """What ``read_points`` gives. ``name``, ``azimuth``, ``beamwidth``, ``weight`` and ``table`` are as in ``Points``."""
+    """What ``read_points`` gives. The fields that ``Points`` has too mean the same as there."""
 
     source: str  # what messages call the file or the frame
     row_word: str  # and what they call a row

@@ -18,7 +18,7 @@ _LINE_TYPES = (1, 2, 5)
 def records_of_shapes(
     source: str, table: dict[str, Column], shapes: NDArray[Any], crs: "CrsLike | None", row_word: str = "feature"
 ) -> Records:
-    """One row for each point among shapely's geometries. A feature with no shape is kept, as its fields may place it."""
+    """One row for each point among shapely's geometries. A feature with no shape stays: its fields may place it."""
     import shapely
 
     kinds = np.where(shapely.is_empty(shapes), _NO_SHAPE, shapely.get_type_id(shapes))

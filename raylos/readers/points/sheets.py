@@ -11,7 +11,7 @@ from raylos.readers.tables.delimited import find_table
 from raylos.readers.tables.text import opened_text
 from raylos.readers.tables.totals import without_totals
 
-_LAYOUTS = (("lon", "lat"), ("x", "y"), ("lat_lon",), ("lon_lat",), ("wkt",))
+_LAYOUTS = (("lon", "lat"), ("x", "y"), ("lon_dms", "lat_dms"), ("lat_lon",), ("lon_lat",), ("wkt",))
 
 
 def read(path: Path, encoding: str | None, decimal: str | None) -> Records:

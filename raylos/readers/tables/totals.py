@@ -53,7 +53,8 @@ def without_totals(table: Table) -> Table:
         shared = {name: values for name, values in columns.items() if name in stated}
         # A longer label may be a name, such as Max Planck Institute, so there one missing number shows nothing.
         lacks_numbers = len(shared) < (len(columns) if _LABEL.fullmatch(label) else len(columns) / 2)
-        if lacks_numbers or _sums_up(stated, _statistic_of(label), shared, groups):
+        is_empty = not any(table.rows[row][column].strip() for column in table.columns.values())
+        if is_empty or lacks_numbers or _sums_up(stated, _statistic_of(label), shared, groups):
             totals.append(row)
         elif row == len(table.rows) - 1 and re.fullmatch(_SUM, label, re.IGNORECASE):
             warn(
