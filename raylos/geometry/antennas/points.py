@@ -36,6 +36,11 @@ class Points:
     table: Mapping[str, NDArray[Any]]
 
     def __len__(self) -> int:
+        """Count the points.
+
+        Returns:
+            How many there are.
+        """
         return len(self.position)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:

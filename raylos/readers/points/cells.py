@@ -53,8 +53,11 @@ class Cells:
             return column.astype(float)
         cells = column.tolist()
         text = "".join([cell for cell in cells if isinstance(cell, str)])
-        if "_" in text or "," in text or ("." in text and self._mark() != "."):
+        marks = {mark for mark in ".," if mark in text}
+        if "_" in text or (marks and marks != {self._mark()}):  # Python would read 1_000 as a thousand
             return None
+        if "," in marks:
+            cells = [cell.replace(",", ".") if isinstance(cell, str) else cell for cell in cells]
         with contextlib.suppress(ValueError, TypeError, OverflowError):
             return np.array([None if cell == "" else cell for cell in cells], dtype=float).reshape(len(cells))
         return None

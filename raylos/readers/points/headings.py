@@ -31,8 +31,8 @@ _NAME_OF = {spelling: name for name, spellings in _SPELLINGS.items() for spellin
 _SAME_WORDS = {"ht": "height", "hgt": "height", "asl": "amsl", "msl": "amsl", "aod": "amsl"}
 _OWNERS = "antenna ant site sector cell customer tx rx cpe point gps"
 _IDLE_WORDS = set(
-    f"{_OWNERS} in of the from mean level true decimal dec dd dms deg degree degrees wgs wgs84 84 nad83 coord coordinate "
-    "pos position".split()
+    f"{_OWNERS} in of the from mean level true decimal dec dd dms deg degree degrees wgs wgs84 84 nad83 coord "
+    "coordinate pos position".split()
 )
 _OWNER_FIRST = re.compile(f"^({_OWNERS.replace(' ', '|')})")
 _UNITS = set(METRES_PER_UNIT) - {"in"}

@@ -24,11 +24,11 @@ def records_of_shapes(
     kinds = np.where(shapely.is_empty(shapes), _NO_SHAPE, shapely.get_type_id(shapes))
     is_point = np.isin(kinds, _POINT_TYPES)
     tell_of_skipped(source, int(np.count_nonzero(~np.isin(kinds, (_NO_SHAPE, *_POINT_TYPES, *_LINE_TYPES)))))
-    coordinates, feature = shapely.get_coordinates(np.where(is_point, shapes, None), include_z=True, return_index=True)
+    coordinates, feature = shapely.get_coordinates(shapes[is_point], include_z=True, return_index=True)
 
     shapeless = np.flatnonzero(kinds == _NO_SHAPE)
     coordinates = np.concatenate([coordinates, np.full((len(shapeless), 3), np.nan)])
-    feature = np.concatenate([feature, shapeless])
+    feature = np.concatenate([np.flatnonzero(is_point)[feature], shapeless])
     order = np.argsort(feature, kind="stable")
     rows = feature[order]
     table = {heading: column[rows] for heading, column in table.items()}
