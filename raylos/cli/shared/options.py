@@ -15,6 +15,7 @@ OUTPUT = "Output"
 RULE = "The LOS rule"
 TRANSMITTERS = "Transmitters"
 RECEIVERS = "Receivers"
+GIVEN_POINTS = "Given points"
 MAP = "The map"
 FITTING = "Fitting"
 TABLES = "Reading a table"
@@ -30,6 +31,9 @@ def _checked_for_stdout(wanted: bool) -> bool:
 
 Json = Annotated[
     bool, switch(OUTPUT, "--json", "Print one JSON document in place of the text.", callback=_checked_for_stdout)
+]
+MoveOutdoors = Annotated[
+    bool, switch(GIVEN_POINTS, "--move-outdoors", "Move each that is indoors to the nearest open air, and say how far.")
 ]
 Seed = Annotated[int, option(COMPUTING, "N", "The seed of all that is random.", min=0)]
 Backend = Annotated[str, option(COMPUTING, "NAME", "auto, embree, numba, cuda or cuda:N.")]
