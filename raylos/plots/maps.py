@@ -23,8 +23,9 @@ from raylos.geometry.grids import Grid, bands
 from raylos.geometry.objects import KINDS
 from raylos.placement.area import above_ground
 from raylos.placement.receivers import section
+from raylos.plots.sectors import draw_sectors
 from raylos.tracing.tracer import Tracer
-from raylos.visibility.maps import LosMap
+from raylos.visibility.maps import NO_SECTOR, LosMap
 
 Extent = tuple[float, float, float, float]  # west, east, south and north, in metres
 
@@ -51,6 +52,7 @@ BARS = {
 
 _MOST_PIXELS = 4000  # along a side; a larger map is thinned
 _STREET_LEVEL = 1.5  # metres; what covers a receiver at this height is a building on every higher map too
+_SECTOR_RADIUS = 0.07  # as a share of the map's longer side
 _STRIP = 0.25  # a map whose depth is no more than this share of its width has its colour bar below
 
 # The ends of the colour scales.
@@ -89,7 +91,7 @@ class Colouring(NamedTuple):
 
 
 def plot_map(axes: Axes, found: LosMap) -> Axes:
-    """Draw a map from above, with its buildings, its transmitters, a scale and a legend.
+    """Draw a map from above, with its buildings, its transmitters and their sectors, a scale and a legend.
 
     A building that is lower than the receivers is outlined, so that the values above its roof still show.
 
@@ -126,6 +128,9 @@ def plot_map(axes: Axes, found: LosMap) -> Axes:
     keys += _draw_buildings(axes, found, extent)
     keys += _draw_outside(axes, found, extent)
     keys += _draw_transmitters(axes, found.tx, extent)
+    if found.sectors is not None:
+        west, east, south, north = extent
+        keys += draw_sectors(axes, found.sectors, _SECTOR_RADIUS * max(east - west, north - south), SITE_COLOUR)
     _add_legend_below(axes, keys, title=f"RX at {found.height:g} m")
     return frame_plan(axes, extent)
 
@@ -141,8 +146,10 @@ def colouring(found: LosMap) -> Colouring:
     if found.quantity == "blocker":  # 0 is LOS, and the kinds count from 1
         kinds = [kind for code, kind in enumerate(KINDS, 1) if (values == code).any()]
         keys = [los_key] + [Patch(color=KIND_COLOURS[kind], label=f"By {kind}") for kind in kinds]
-        by_code = ListedColormap([LOS_COLOUR, *KIND_COLOURS.values()])
-        return Colouring(by_code, Normalize(-0.5, len(KINDS) + 0.5), values, keys)
+        if (values == NO_SECTOR).any():
+            keys.append(Patch(color=SHADOW_COLOUR, label="In no sector"))
+        by_code = ListedColormap([LOS_COLOUR, *KIND_COLOURS.values(), SHADOW_COLOUR])
+        return Colouring(by_code, Normalize(-0.5, NO_SECTOR + 0.5), values, keys)
 
     if found.quantity == "shadow-depth":  # LOS has no depth, and is put below the logarithmic scale
         deepest = max(_LEAST_DEEPEST_SHADOW, high_value(values[np.isfinite(values) & (values > 0)]))

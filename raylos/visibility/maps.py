@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from raylos._checks import BoolArray, FloatArray, Frequency, as_points, number, one_of
 from raylos.errors import InputError
+from raylos.geometry.antennas.points import Points
+from raylos.geometry.antennas.sectors import Sectors, sectors_of
 from raylos.geometry.grids import bands
-from raylos.geometry.objects import kind_codes
+from raylos.geometry.objects import KINDS, kind_codes
 from raylos.geometry.scene import Scene, has_data
 from raylos.placement.area import above_ground, map_centres, scene_of, usable, warn_if_indoor
 from raylos.placement.region import Area, Region, region_of
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
     import shapely
 
 QUANTITIES = ("los", "clearance", "shadow-depth", "sites", "blocker")
+NO_SECTOR = len(KINDS) + 1  # in a map of blockers, the code of a cell that no sector faces
 _CELLS_AT_ONCE, _LINKS_AT_ONCE = 1 << 22, 1 << 26
 _MOST_IN_FLOAT64 = 1 << 25  # cells; a larger map is float32
 
@@ -51,6 +54,7 @@ class LosMap:
         tx: ``(T, 3)`` transmitters, in metres.
         scene: the scene that was traced.
         outline: the area as a shapely geometry, or None if it is a rectangle.
+        sectors: each transmitter's ``bearing`` from the y axis and ``width``, in degrees; None if all see all round.
     """
 
     quantity: str
@@ -63,6 +67,7 @@ class LosMap:
     tx: FloatArray
     scene: Scene = field(repr=False)
     outline: "shapely.Geometry | None" = None
+    sectors: Sectors | None = None  # a pickle from before there were sectors finds this default on the class
 
     def __repr__(self) -> str:
         return f"<LosMap of {self.quantity}: {len(self.x)} x {len(self.y)} cells of {self.spacing:g} m>"
@@ -70,7 +75,7 @@ class LosMap:
 
 def los_map(
     tracer: Tracer,
-    tx: ArrayLike,
+    tx: ArrayLike | Points,
     quantity: str = "los",
     *,
     spacing: float,
@@ -83,11 +88,13 @@ def los_map(
 
     Args:
         tracer: a ``Tracer`` of the scene.
-        tx: ``(3,)`` or ``(T, 3)`` transmitters, in metres.
+        tx: ``(3,)`` or ``(T, 3)`` transmitters, in metres; or ``Points``, of which one with an azimuth serves only
+            its sector.
         quantity: what each cell holds. ``"los"`` is 1 where any transmitter is in sight, and else 0. ``"sites"`` is how
             many are in sight. ``"clearance"`` is the best Fresnel clearance, up to 2. ``"shadow-depth"`` is the fewest
             metres that the receiver must rise. ``"blocker"`` is 0 with LOS, and else the kind of object that hides the
-            nearest transmitter: 1 to 6 for ground, building, vegetation, vehicle, person and other.
+            nearest transmitter: 1 to 6 for ground, building, vegetation, vehicle, person and other. Where no sector
+            faces a cell, its clearance is 0, its shadow depth is infinite and its blocker is 7.
         spacing: the side of a cell, in metres. At a raster's own spacing, the cells are the raster's.
         height: metres from the ground to the receivers.
         area: ``(x0, y0, x1, y1)`` in metres, a polygon, or a file of polygons. By default, the scene's rectangle.
@@ -121,29 +128,30 @@ def los_map(
     x, y = map_centres(scene, region.corners, spacing)
     warn_if_indoor(tracer, sites)
     warn_if_outside(tracer, sites)
+    sectors = _sectors_if_any(scene, tx)
 
     # A viewshed is the fastest way, but it serves only the plain rule, on a scene that is all height fields.
-    # Failing that, a GPU may make the cells for itself.
+    # Failing that, a GPU may make the cells for itself, though it knows nothing of sectors.
     viewshed = on_device = None
     if quantity in ("los", "sites"):
         detour = zone_detour(frequency, clearance)
         if not detour and not scene.interior:
             viewshed = raster_viewshed(tracer, x, y, height, sites[:, 2].min())
-        if viewshed is None:
+        if viewshed is None and sectors is None:
             on_device = map_on_device(tracer, sites, x, y, height, detour)
 
     wanted = np.empty((len(y), len(x)), dtype=bool)
     for band in bands(wanted.shape):
         wanted[band] = region.holds(x, y[band, None]) & has_data(scene, x, y[band, None])
     if viewshed is not None:
-        values, indoor = _by_viewshed(viewshed, sites, wanted, quantity)
+        values, indoor = _by_viewshed(viewshed, sites, sectors, x, y, wanted, quantity)
     elif on_device is not None:
         in_sight, under_roofs = on_device
         values, indoor = _blank_values(wanted.shape), wanted & under_roofs
         np.copyto(values, in_sight if quantity == "sites" else in_sight > 0, where=wanted & ~indoor)
     else:
         rule = _Rule(frequency=frequency, clearance=clearance)
-        values, indoor = _by_links(tracer, sites, x, y, height, wanted, quantity, rule)
+        values, indoor = _by_links(tracer, sites, sectors, x, y, height, wanted, quantity, rule)
     return LosMap(
         quantity=quantity,
         values=values,
@@ -155,7 +163,16 @@ def los_map(
         tx=sites,
         scene=scene,
         outline=region.shape,
+        sectors=sectors,
     )
+
+
+def _sectors_if_any(scene: Scene, tx: ArrayLike | Points) -> Sectors | None:
+    """The transmitters' sectors, or None if they all see all round."""
+    if not isinstance(tx, Points):
+        return None
+    sectors = sectors_of(scene, tx)
+    return sectors if sectors.is_wedge.any() else None
 
 
 def _blank_values(shape: tuple[int, ...]) -> FloatArray:
@@ -163,26 +180,43 @@ def _blank_values(shape: tuple[int, ...]) -> FloatArray:
 
 
 def _by_viewshed(
-    viewshed: Viewshed, sites: FloatArray, wanted: BoolArray, quantity: str
+    viewshed: Viewshed,
+    sites: FloatArray,
+    sectors: Sectors | None,
+    x: FloatArray,
+    y: FloatArray,
+    wanted: BoolArray,
+    quantity: str,
 ) -> tuple[FloatArray, BoolArray]:
     """The quantity in each wanted cell, and which of the cells are indoors. ``wanted`` is overwritten."""
     indoor = wanted & viewshed.indoor
     outdoor = np.logical_xor(wanted, indoor, out=wanted)  # a map may have a billion cells, so arrays are reused
-    in_sight = _sites_in_sight(viewshed, sites, outdoor, one_will_do=quantity == "los")
+    in_sight = _sites_in_sight(viewshed, sites, sectors, x, y, outdoor, one_will_do=quantity == "los")
     values = _blank_values(outdoor.shape)
     np.copyto(values, in_sight, where=outdoor)
     return values, indoor
 
 
-def _sites_in_sight(viewshed: Viewshed, sites: FloatArray, outdoor: BoolArray, one_will_do: bool) -> SiteCounts:
+def _sites_in_sight(
+    viewshed: Viewshed,
+    sites: FloatArray,
+    sectors: Sectors | None,
+    x: FloatArray,
+    y: FloatArray,
+    outdoor: BoolArray,
+    one_will_do: bool,
+) -> SiteCounts:
     """How many sites each outdoor cell sees. If ``one_will_do``, a cell that sees one is not tested again."""
     in_sight = np.zeros(outdoor.shape, np.min_scalar_type(len(sites)))
     los = np.empty_like(outdoor)
-    for site in sites:
+    for index, site in enumerate(sites):
         if one_will_do:
             np.greater(outdoor, in_sight, out=los)  # outdoors, and with no site in sight yet
         else:
             np.copyto(los, outdoor)
+        if sectors is not None and sectors.is_wedge[index]:
+            for band in bands(los.shape):
+                los[band] &= sectors.holds(index, x, y[band, None])
         viewshed.keep_seen(site, los)
         in_sight += los
     return in_sight
@@ -191,6 +225,7 @@ def _sites_in_sight(viewshed: Viewshed, sites: FloatArray, outdoor: BoolArray, o
 def _by_links(
     tracer: Tracer,
     sites: FloatArray,
+    sectors: Sectors | None,
     x: FloatArray,
     y: FloatArray,
     height: float,
@@ -205,7 +240,10 @@ def _by_links(
         points = above_ground(tracer.scene, x, y[band, None], height)
         indoor[band] = wanted[band] & ~usable(tracer, points)
         outdoor = wanted[band] & ~indoor[band]
-        values[band][outdoor] = _measure(tracer, sites, points[outdoor], quantity, rule)
+        if sectors is None:
+            values[band][outdoor] = _measure(tracer, sites, points[outdoor], quantity, rule)
+        else:
+            values[band][outdoor] = _measure_in_sectors(tracer, sites, sectors, points[outdoor], quantity, rule)
     return values, indoor
 
 
@@ -226,6 +264,44 @@ def _measure(tracer: Tracer, sites: FloatArray, points: FloatArray, quantity: st
         return is_served
     codes = np.zeros(len(points))
     codes[~is_served] = _blocker_codes(tracer, sites, points[~is_served], rule)
+    return codes
+
+
+def _measure_in_sectors(
+    tracer: Tracer, sites: FloatArray, sectors: Sectors, points: FloatArray, quantity: str, rule: _Rule
+) -> FloatArray:
+    """The quantity at each of ``(N, 3)`` receivers, where each site is traced only to those in its sector."""
+    if quantity == "blocker":
+        is_hidden = _measure_in_sectors(tracer, sites, sectors, points, "los", rule) == 0
+        codes = np.zeros(len(points))
+        codes[is_hidden] = _blocker_codes_in_sectors(tracer, sites, sectors, points[is_hidden], rule)
+        return codes
+
+    values = np.full(len(points), np.inf if quantity == "shadow-depth" else 0.0)
+    combine = {"shadow-depth": np.minimum, "sites": np.add}.get(quantity, np.maximum)
+    for index in range(len(sites)):
+        faced = np.flatnonzero(sectors.holds(index, points[:, 0], points[:, 1]))
+        values[faced] = combine(values[faced], _measure(tracer, sites[[index]], points[faced], quantity, rule))
+    return values
+
+
+def _blocker_codes_in_sectors(
+    tracer: Tracer, sites: FloatArray, sectors: Sectors, points: FloatArray, rule: _Rule
+) -> NDArray[np.uint8]:
+    """The code of the kind of object that hides the nearest site that faces each receiver, or else ``NO_SECTOR``."""
+    x, y = points[:, 0], points[:, 1]
+    nearest = np.full(len(points), -1)
+    least_distance = np.full(len(points), np.inf)
+    for index, site in enumerate(sites):
+        distance = np.hypot(x - site[0], y - site[1])
+        is_nearer = (distance < least_distance) & sectors.holds(index, x, y)
+        nearest[is_nearer] = index
+        least_distance[is_nearer] = distance[is_nearer]
+
+    codes = np.full(len(points), NO_SECTOR, np.uint8)
+    for index in range(len(sites)):
+        receivers = np.flatnonzero(nearest == index)
+        codes[receivers] = _blocker_codes(tracer, sites[[index]], points[receivers], rule)
     return codes
 
 

@@ -29,8 +29,13 @@ _PLAN_SHARE, _LEAST_PLAN_INDOORS, _LEAST_PLAN_OUTDOORS = 0.62, 2.0, 20.0
 
 
 def write_npz(found: LosMap, path: Path) -> None:
-    """Write a map's arrays under the names of its attributes. ``crs`` has the scene's CRS as WKT, or is empty."""
-    arrays = {name: value for name, value in vars(found).items() if name not in ("scene", "outline")}
+    """Write a map's arrays under the names of its attributes. ``crs`` has the scene's CRS as WKT, or is empty.
+
+    Sectors, if there are any, become ``tx_bearing`` and ``tx_beamwidth``.
+    """
+    arrays = {name: value for name, value in vars(found).items() if name not in ("scene", "outline", "sectors")}
+    if found.sectors is not None:
+        arrays |= {"tx_bearing": found.sectors.bearing, "tx_beamwidth": found.sectors.width}
     arrays["crs"] = "" if found.scene.crs is None else found.scene.crs.to_wkt()
     write_arrays(path, arrays)
 
