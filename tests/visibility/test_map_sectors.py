@@ -87,6 +87,7 @@ def test_a_viewshed_at_lorient_faces_true_north(tmp_path, monkeypatch):
     grid = {"width": 400, "height": 400, "transform": rasterio.Affine(1, 0, x - 200, 0, -1, y + 200)}
     with rasterio.open(tmp_path / "flat.tif", "w", count=1, dtype="float32", crs="EPSG:2154", **grid) as raster:
         raster.write(np.linspace(20, 21, 160_000, dtype=np.float32).reshape(1, 400, 400))
+    monkeypatch.setattr("raylos.readers.surfaces.ground.MOST_TRIANGLES", 0)  # so that it stays a raster
     tracer = raylos.Tracer(raylos.load(tmp_path / "flat.tif", surface="absolute"))
 
     monkeypatch.setattr(maps, "_by_links", lambda *_: pytest.fail("a raster has a viewshed"))
