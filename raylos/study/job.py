@@ -17,13 +17,13 @@ from raylos._checks import FloatArray, Frequency, IntArray, hertz, number, one_o
 from raylos._files import inputs_guarded, will_write
 from raylos.errors import InputError
 from raylos.placement.region import Area
-from raylos.readers.common.window import window_around
 from raylos.statistics.comparison import Comparison, compare, default_families
 from raylos.statistics.elevation import elevation_curve
 from raylos.statistics.traced_curves import split_by_height, traced_curve
 from raylos.study.blocker_shares import blocker_shares, has_several_kinds
 from raylos.study.plan import Binning, Study, plan_by_distance, plan_by_elevation, with_sites
-from raylos.study.planning.antennas import GivenPoints, PlacedSites, Receivers, Transmitters
+from raylos.study.planning.antennas import PlacedSites, Receivers, Transmitters
+from raylos.study.planning.given import GivenPoints, as_given
 from raylos.study.planning.precision import Curves, precision_in_words, trace_to_precision
 from raylos.study.planning.settings import Fitting, LosRule, TracerSettings
 from raylos.study.result import EVERY_FILE, Result, claim_folder
@@ -44,8 +44,9 @@ def run(
     by: str = "distance",
     altitude: float | None = None,
     area: Area = None,
-    tx: ArrayLike | None = None,
+    tx: ArrayLike | str | os.PathLike[str] | GivenPoints | None = None,
     tx_lonlat: ArrayLike | None = None,
+    move_outdoors: bool = False,
     frequency: Frequency | None = None,
     clearance: float = 1.0,
     sites: int | str | None = None,
@@ -78,15 +79,18 @@ def run(
             transmitter is a satellite.
         area: where antennas stand: ``(x0, y0, x1, y1)`` in metres, a polygon, or a file of polygons. By default they
             stand where the scene has data.
-        tx: ``(T, 3)`` transmitters, in metres.
+        tx: ``(T, 3)`` transmitters in metres, ``Points``, or the name of a file as for ``load_points``. Sectors limit
+            the map, but not the curve.
         tx_lonlat: ``(T, 3)`` transmitters, as longitude, latitude and metres above the ground.
+        move_outdoors: whether to move each given transmitter that is indoors to the nearest open air.
         frequency: adds the Fresnel check. It is in hertz, or is text such as ``"28GHz"``.
         clearance: the share of the first Fresnel zone's radius that must be free.
         sites: how many transmitters to choose if none is given; by default up to 32. ``"all"`` puts one on every
             roof, and adds the table ``result.sites``.
         site_kind: where the chosen transmitters stand: ``"roof"``, ``"street"`` or ``"ceiling"``.
         tx_height: their height above the ground, in metres. One that is then lower than its roof hangs just outside
-            the wall. By default the kind of site sets the height.
+            the wall. By default the kind of site sets the height. With a file as ``tx``, it serves the rows that have
+            no height.
         precision: in place of ``sites``, adds sites until the 95% interval of each bin past 20 m has at most this
             half-width, such as 0.02. If the scene has too few, all are used, with a warning.
         receivers: their layout: ``"grid"``, ``"drop"`` for random places, or ``"facades"``.
@@ -135,12 +139,14 @@ def run(
     else:
         _refuse_for(this_curve, altitude=altitude)
     are_given = tx is not None or tx_lonlat is not None
+    given = replace(as_given("tx", tx, tx_lonlat), height=tx_height, move_outdoors=move_outdoors)
     if are_given:
-        _refuse_for("transmitters whose positions are given", tx_height=tx_height, precision=precision)
+        unused_height = None if given.files else tx_height
+        _refuse_for("transmitters whose positions are given", tx_height=unused_height, precision=precision)
     if precision is not None:
         _refuse_for("a run with precision= (--precision), which chooses how many", sites=sites)
     source = as_source(scene, scene_options, seed, _OPTIONS_OF_RUN)
-    transmitters = Transmitters(GivenPoints("tx", tx, tx_lonlat), sites, site_kind, tx_height, precision)
+    transmitters = Transmitters(given, sites, site_kind, tx_height, precision)
     wanted_receivers = Receivers(receivers, rx_height, spacing, area)
     fitting = Fitting([family] if isinstance(family, str) else list(family or ()), fix or {}, method, seed)
     folder = None if out is None else Path(out).expanduser()
@@ -150,15 +156,17 @@ def run(
             will_write(*(folder / name for name in EVERY_FILE))
 
         # 1. Generate or read the scene. Of a large raster, only the part within range is read.
-        window = window_around(tx, tx_lonlat, range if area is None else None)
+        window = given.window(range if area is None else None)
         tracer, origin = open_tracer(source, TracerSettings(backend, threads, k_factor), window)
 
         # 2. Place the antennas, and choose the bins.
+        of_given_sites = {}
         if by == "elevation":
             study = plan_by_elevation(tracer, altitude, wanted_receivers, seed)
         else:
             binning = Binning(range, bin_width, distance)
             study, placed = plan_by_distance(tracer, transmitters, wanted_receivers, binning, seed)
+            of_given_sites = given.to_dict(placed.given)
         if folder:  # fail now if the results could not be saved
             has_blockers = has_several_kinds(tracer.scene)
             claim_folder(folder, heights=len(study.heights), sites=transmitters.on_every_roof, blockers=has_blockers)
@@ -192,6 +200,7 @@ def run(
             "scene": origin,
             "interior": tracer.scene.interior,
             **study.to_dict(),
+            **of_given_sites,
             "receivers": receivers,
             "site_kind": site_kind,
             "tx_height": tx_height,

@@ -7,6 +7,7 @@ import numpy as np
 
 from raylos._checks import FloatArray, number, one_of
 from raylos.errors import InputError
+from raylos.geometry.antennas.points import Points
 from raylos.geometry.scene import Scene
 from raylos.placement.area import as_heights, heights_of
 from raylos.placement.region import Region, region_of
@@ -15,6 +16,7 @@ from raylos.study.planning import defaults
 from raylos.study.planning.antennas import LAYOUTS, PlacedSites, Receivers, Transmitters, place_receivers
 from raylos.study.planning.areas import corners_around, covered_area, sky_region
 from raylos.study.planning.cautions import warn_of_bulge, warn_of_gaps
+from raylos.study.planning.given import names_in_words
 from raylos.tracing.queries import AllPairs
 from raylos.tracing.tracer import Tracer
 
@@ -50,6 +52,7 @@ class Study:
         distance: ``"2d"``, ``"3d"`` or ``"elevation"``.
         site_height: the transmitters' mean height above the ground, or the platform's; None for a satellite.
         choices: all this in words, as lines of the report.
+        named_tx: the transmitters with their names and sectors, if they came with any.
     """
 
     tx: FloatArray
@@ -61,6 +64,7 @@ class Study:
     distance: str
     site_height: float | None
     choices: dict[str, str]
+    named_tx: Points | None = None  # an older pickle finds this default on the class
 
     def to_dict(self) -> dict[str, Any]:
         """The plan as ``fit.json`` records it, among the inputs."""
@@ -107,8 +111,10 @@ def plan_by_distance(
 
     warn_of_bulge(tracer, min(edges[-1], longest))
     warn_of_gaps(scene, tx, rx, edges[-1])
+    named_tx = sites.given if transmitters.given.has_names else None
     choices = {
         "transmitters": _sites_in_words(scene, sites.points, sites.kind),
+        **_names_and_sectors_in_words(named_tx),
         "receivers": receivers_in_words,
         "bins": f"{len(edges) - 1} of {edges[1]:g} m, by {distance.upper()} distance to {edges[-1]:g} m",
     }
@@ -122,6 +128,7 @@ def plan_by_distance(
         distance=distance,
         site_height=_mean_height(scene, sites.points),
         choices=choices,
+        named_tx=named_tx,
     )
     return study, sites
 
@@ -177,6 +184,15 @@ def _spacing(receivers: Receivers, default: float) -> float:
 
 def _mean_height(scene: Scene, tx: FloatArray) -> float:
     return max(float(heights_of(scene, tx).mean()), 0.0)
+
+
+def _names_and_sectors_in_words(sites: Points | None) -> dict[str, str]:
+    if sites is None:
+        return {}
+    lines = {"names": names_in_words(sites)}
+    if np.isfinite(sites.azimuth).any():
+        lines["sectors"] = "the map keeps to them, but the curve counts links in all directions"
+    return lines
 
 
 def _sites_in_words(scene: Scene, tx: FloatArray, kind: str) -> str:

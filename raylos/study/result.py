@@ -9,6 +9,7 @@ import numpy as np
 
 from raylos._checks import FloatArray
 from raylos._files import plain, record
+from raylos.geometry.antennas.points import Points
 from raylos.geometry.crs import crs_text
 from raylos.models.model import Model
 from raylos.statistics.comparison import Comparison
@@ -216,13 +217,14 @@ class Result:
         """LOS at the highest receivers, within range of the mapped sites, or from a satellite."""
         study, scene = self._study, self.tracer.scene
         corners = study.region.corners
+        sites: FloatArray | Points
         if study.distance == "elevation":
             focus = nearest_site(study.rx, corners.mean(axis=0))
             sites = focus + SATELLITE * directions(_SKY_ELEVATION, np.array(_SOUTH))
             reach = _SKY_MAP_REACH
         else:
             sites = self._mapped_sites()
-            focus = sites
+            focus = np.asarray(sites)
             reach = study.edges[-1] / 2 if scene.interior else study.edges[-1]
 
         near_the_focus = np.clip(corners, *corners_around(np.atleast_2d(focus), reach))
@@ -231,14 +233,16 @@ class Result:
         plan = plan_map_for_screen(scene, sites, study.region.within(corners))
         return plan.trace(self.tracer, "los", max(study.heights), self._rule())
 
-    def _mapped_sites(self) -> FloatArray:
+    def _mapped_sites(self) -> FloatArray | Points:
         """Every site; but the best one if they are ranked, and the most central one if they are too many."""
         tx = self._study.tx
         if self.sites:
             return tx[best_sites(self.sites)[0]]
+        named = self._study.named_tx
         if len(tx) > _MOST_SITES_MAPPED:
-            return nearest_site(tx, self._study.region.corners.mean(axis=0))
-        return tx
+            central = nearest_site(tx, self._study.region.corners.mean(axis=0))
+            return central if named is None else named[(tx == central).all(axis=1)]  # with every sector of that mast
+        return tx if named is None else named
 
     def _report(self) -> Report:
         facts = {"Scene": OpenedScene(self.tracer.scene, self._inputs["scene"]).summary()}

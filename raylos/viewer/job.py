@@ -10,7 +10,7 @@ from raylos._checks import one_of
 from raylos._files import record, will_write
 from raylos.errors import InputError
 from raylos.geometry.tracks import Tracks
-from raylos.study.planning.antennas import GivenPoints
+from raylos.study.planning.given import GivenPoints, warn_of_unused_sectors
 from raylos.study.planning.settings import LosRule, TracerSettings
 from raylos.study.scene_source import OpenedScene, SceneSource, describe
 from raylos.study.series.bodies import GENERATED_DURATION, generated_tracks, read_tracks
@@ -106,10 +106,13 @@ def _open(request: ViewRequest) -> tuple[OpenedScene, TracedScene, Settings]:
     opened = request.source.open(hashed=request.hashed)
     bodies = _bodies(request, opened)
     tracer = request.tracing.open(opened.scene)
+    tx = request.tx.place(tracer)
+    if tx is not None:
+        warn_of_unused_sectors(tx, "the viewer")
     settings = first_settings(
         tracer,
         bodies,
-        request.tx.in_scene(opened.scene),
+        tx,
         reach=request.reach,
         quantity=request.quantity,
         rx_height=request.rx_height,

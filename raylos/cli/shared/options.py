@@ -1,14 +1,21 @@
 """The headings of ``--help``, and the options that several commands share: single ones, and groups of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated
 
 from raylos.cli.shared.declaring import option, switch
 from raylos.cli.shared.output import require_stdout
-from raylos.cli.shared.parsing import parse_frequency, parse_points, parse_settings, split_names
+from raylos.cli.shared.parsing import (
+    names_a_file,
+    parse_frequency,
+    parse_points,
+    parse_settings,
+    parse_sites,
+    split_names,
+)
 
 if TYPE_CHECKING:
-    from raylos.study.planning.antennas import GivenPoints
+    from raylos.study.planning.given import GivenPoints
     from raylos.study.planning.settings import Fitting, LosRule, TracerSettings
 
 OUTPUT = "Output"
@@ -86,7 +93,9 @@ class TracerOptions:
 class TransmitterOptions:
     """Transmitters that stand at given points."""
 
-    tx: Annotated[list[str] | None, option(TRANSMITTERS, "X,Y,Z", "A transmitter, in metres. Repeatable.")] = None
+    tx: Annotated[
+        list[str] | None, option(TRANSMITTERS, "X,Y,Z|FILE", "A transmitter in metres, or a file of them. Repeatable.")
+    ] = None
     tx_lonlat: Annotated[
         list[str] | None,
         option(TRANSMITTERS, "LON,LAT,HEIGHT", "A transmitter, in degrees and metres above the ground. Repeatable."),
@@ -96,12 +105,20 @@ class TransmitterOptions:
         """The transmitters, as the jobs take them."""
         return parse_points("tx", self.tx, self.tx_lonlat)
 
+    def parsed_with(self, sites: str | None) -> "tuple[GivenPoints, int | str | None]":
+        """The transmitters, and how many ``--sites`` asks for. If that names a file, it joins the transmitters."""
+        if sites is not None and sites.strip().lower() != "all" and names_a_file(sites):
+            return replace(self, tx=[*(self.tx or ()), sites]).parsed(), None
+        return self.parsed(), parse_sites(sites)
+
 
 @dataclass
 class ReceiverOptions:
     """Receivers that stand at given points."""
 
-    rx: Annotated[list[str] | None, option(RECEIVERS, "X,Y,Z", "A receiver, in metres. Repeatable.")] = None
+    rx: Annotated[
+        list[str] | None, option(RECEIVERS, "X,Y,Z|FILE", "A receiver in metres, or a file of them. Repeatable.")
+    ] = None
     rx_lonlat: Annotated[
         list[str] | None,
         option(RECEIVERS, "LON,LAT,HEIGHT", "A receiver, in degrees and metres above the ground. Repeatable."),
@@ -146,3 +163,7 @@ class TableOptions:
 
     encoding: Annotated[str | None, option(TABLES, "NAME", "The table's encoding, if it is not Unicode.")] = None
     decimal: Annotated[str | None, option(TABLES, ".|,", "The table's decimal mark, if it is in doubt.")] = None
+
+    def for_points(self) -> dict[str, str | None]:
+        """The options of ``read_points``."""
+        return {"encoding": self.encoding, "decimal": self.decimal}

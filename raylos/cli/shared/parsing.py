@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 from raylos.errors import InputError
 
 if TYPE_CHECKING:
-    from raylos.study.planning.antennas import GivenPoints
+    from raylos.study.planning.given import GivenPoints
 
 _LOOKS_LIKE_NUMBERS = re.compile(r"[-−+.,eE\d\s()\[\]]+")
+_ENDS_IN_A_SUFFIX = re.compile(r"\.[A-Za-z]{2,}$")
 
 
 def parse_frequency(text: str) -> float:
@@ -20,6 +21,13 @@ def parse_frequency(text: str) -> float:
     from raylos._checks import hertz
 
     return hertz(text)
+
+
+def names_a_file(text: str) -> bool:
+    """Whether text that could be numbers or a file's name is the second. A missing file is known by its suffix."""
+    if not text or _LOOKS_LIKE_NUMBERS.fullmatch(text):
+        return False
+    return bool(_ENDS_IN_A_SUFFIX.search(text)) or Path(text).exists()
 
 
 def parse_sites(text: str | None) -> int | str | None:
@@ -31,7 +39,7 @@ def parse_sites(text: str | None) -> int | str | None:
     try:
         return int(text)
     except ValueError:
-        raise InputError(f"--sites takes a whole number or all; got {text!r}") from None
+        raise InputError(f"--sites takes a whole number or all, or a file of points; got {text!r}") from None
 
 
 def parse_numbers(text: str, option: str, form: str | None = None) -> list[float]:
@@ -53,11 +61,12 @@ def parse_repeated_numbers(texts: Sequence[str] | None, option: str) -> list[flo
 
 def parse_points(end: str, metres: Sequence[str] | None, lonlat: Sequence[str] | None) -> "GivenPoints":
     """The points of ``--tx`` and ``--tx-lonlat`` if ``end`` is ``"tx"``, and likewise for ``"rx"``."""
-    from raylos.study.planning.antennas import GivenPoints
+    from raylos.study.planning.given import GivenPoints
 
-    in_metres = [parse_numbers(text, f"--{end}", "X,Y,Z") for text in metres or ()]
+    files = [Path(text).expanduser() for text in metres or () if names_a_file(text)]
+    in_metres = [parse_numbers(text, f"--{end}", "X,Y,Z") for text in metres or () if not names_a_file(text)]
     on_earth = [parse_numbers(text, f"--{end}-lonlat", "LON,LAT,HEIGHT") for text in lonlat or ()]
-    return GivenPoints(end, in_metres or None, on_earth or None)
+    return GivenPoints(end, in_metres or None, on_earth or None, files)
 
 
 def parse_area(text: str | None) -> str | list[float] | list[tuple[float, float]] | None:

@@ -47,8 +47,12 @@ class TrackOptions:
             arguments["size"] = parse_numbers(self.size, "--size", "L,W,H")
         return arguments
 
-    def refuse_any(self) -> None:
-        """Raise if any was given. A command calls this when it has no file of tracks."""
-        given = list(self._given())
+    def refuse_any(self, *, reads_points: bool) -> None:
+        """Raise if any was given. A command calls this when it has no file of tracks.
+
+        If it ``reads_points`` from a file, the options for any table have a use still.
+        """
+        in_use = self.table.for_points() if reads_points else {}
+        given = [name for name in self._given() if name not in in_use]
         if given:
             raise InputError(f"--{given[0].replace('_', '-')} is for a file of tracks")

@@ -1,5 +1,6 @@
 """``raylos map``: LOS, clearance, shadow depth, blockers or sites in view, as a picture or for GIS."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -9,13 +10,18 @@ from raylos.cli.shared.options import MAP, OUTPUT, TRANSMITTERS
 from raylos.cli.shared.output import print_facts, print_json
 from raylos.cli.shared.parsing import parse_area
 from raylos.cli.shared.scenes import SceneNames, SceneOptions
+from raylos.errors import InputError
 
 
 def draw_map(
     names: SceneNames,
     *,
     transmitters: shared.TransmitterOptions,
-    sites: Annotated[int, option(TRANSMITTERS, "N", "How many to choose, if none is given.")] = 1,
+    sites: Annotated[str, option(TRANSMITTERS, "N|FILE", "How many to choose, or a file, as for --tx.")] = "1",
+    tx_height: Annotated[
+        float | None, option(TRANSMITTERS, "H", "Metres above the ground, for chosen ones and a file's rows with none.")
+    ] = None,
+    move_outdoors: shared.MoveOutdoors = False,
     quantity: Annotated[str, option(MAP, "NAME", "los, clearance, shadow-depth, sites or blocker.")] = "los",
     extent: shared.MapOptions,
     spacing: shared.Spacing = None,
@@ -25,6 +31,7 @@ def draw_map(
     ] = None,
     as_json: shared.Json = False,
     rule: shared.RuleOptions,
+    table: shared.TableOptions,
     scene: SceneOptions,
     tracing: shared.TracerOptions,
     seed: shared.Seed = 0,
@@ -32,14 +39,24 @@ def draw_map(
     """Map what transmitters see, as a picture or for GIS.
 
     A cell holds LOS, the Fresnel clearance, the shadow depth, the number of sites in view, or the kind of blocker.
+    A site with an azimuth in its file serves only its sector.
 
     Example: raylos map buildings.geojson --tx-lonlat=-73.997,40.727,25 --out los.png --out los.tif
     """
+    from raylos._checks import number
     from raylos.study.planning.antennas import Transmitters
     from raylos.study.tasks.map_files import MapRequest, write_map
 
+    given, count = transmitters.parsed_with(sites)
+    if isinstance(count, str):
+        raise InputError("--sites takes a whole number or a file of points; raylos run takes all")
+    if tx_height is not None:
+        number(tx_height, "--tx-height", above=0)
+        if not (given.is_empty or given.files):
+            raise InputError("--tx-height does not apply to transmitters whose positions are given")
+    given = replace(given, reading=table.for_points(), height=tx_height, move_outdoors=move_outdoors)
     request = MapRequest(
-        transmitters=Transmitters(transmitters.parsed(), sites),
+        transmitters=Transmitters(given, count, height=tx_height),
         quantity=quantity,
         height=extent.rx_height,
         area=parse_area(area),
@@ -52,10 +69,14 @@ def draw_map(
         print_json(written.to_dict())
         return
     cells = written.map
+    places = [f"{x:.2f}, {y:.2f}, {z:.2f}" for x, y, z in cells.tx]
+    if "tx_names" in written.inputs:
+        names_of_sites = (" ".join(name.split()) for name in written.inputs["tx_names"])
+        places = [f"{name} ({place})" for name, place in zip(names_of_sites, places, strict=True)]
     print_facts(
         {
             "scene": written.opened.summary(),
-            "transmitters": "; ".join(f"{x:.2f}, {y:.2f}, {z:.2f}" for x, y, z in cells.tx),
+            "transmitters": "; ".join(places),
             "map": f"{cells.quantity} on {len(cells.x)} × {len(cells.y)} cells of {cells.spacing:g} m",
             "LOS": f"{written.los_share:.1%} of the receivers",
             "wrote": ", ".join(map(str, files)),

@@ -1,5 +1,6 @@
 """``raylos run``: the main job."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +8,7 @@ from raylos.cli.shared import options as shared
 from raylos.cli.shared.declaring import option
 from raylos.cli.shared.options import OUTPUT, RECEIVERS, TRANSMITTERS
 from raylos.cli.shared.output import print_json, progress
-from raylos.cli.shared.parsing import parse_area, parse_repeated_numbers, parse_sites
+from raylos.cli.shared.parsing import parse_area, parse_repeated_numbers
 from raylos.cli.shared.scenes import SceneNames, SceneOptions
 
 _CURVE = "The curve"
@@ -23,18 +24,21 @@ def run(
     sites: Annotated[
         str | None,
         option(
-            TRANSMITTERS, "N|all", "How many to choose if none is given, by default up to 32; or one on every roof."
+            TRANSMITTERS,
+            "N|all|FILE",
+            "How many to choose, by default up to 32; one on every roof; or a file, as for --tx.",
         ),
     ] = None,
     site_kind: Annotated[
         str | None, option(TRANSMITTERS, "KIND", "Where the chosen ones stand: roof, street or ceiling.")
     ] = None,
     tx_height: Annotated[
-        float | None, option(TRANSMITTERS, "H", "The chosen ones' height above the ground, in metres.")
+        float | None, option(TRANSMITTERS, "H", "Metres above the ground, for chosen ones and a file's rows with none.")
     ] = None,
     precision: Annotated[
         float | None, option(TRANSMITTERS, "P", "Add sites until each bin past 20 m is known to ±P, such as 0.02.")
     ] = None,
+    move_outdoors: shared.MoveOutdoors = False,
     rx_height: Annotated[
         list[str] | None, option(RECEIVERS, "H", "Their height above the ground, in metres. Repeatable.")
     ] = None,
@@ -52,6 +56,7 @@ def run(
         option(_CURVE, "H", "By elevation, the platform's height in metres. By default it is a satellite."),
     ] = None,
     fitting: shared.FitOptions,
+    table: shared.TableOptions,
     scene: SceneOptions,
     tracing: shared.TracerOptions,
     seed: shared.Seed = 0,
@@ -66,7 +71,7 @@ def run(
     from raylos.study import job
 
     source = scene.source(names, seed)
-    points = transmitters.parsed()
+    points, count = transmitters.parsed_with(sites)
     fits = fitting.parsed(seed)
     tracer = tracing.parsed()
     with progress("Tracing", 1.0, announce=False) as advance:
@@ -75,11 +80,11 @@ def run(
             by=by,
             altitude=altitude,
             area=parse_area(area),
-            tx=points.metres,
-            tx_lonlat=points.lonlat,
+            tx=None if points.is_empty else replace(points, reading=table.for_points()),
+            move_outdoors=move_outdoors,
             frequency=rule.frequency,
             clearance=rule.clearance,
-            sites=parse_sites(sites),
+            sites=count,
             site_kind=site_kind,
             tx_height=tx_height,
             precision=precision,

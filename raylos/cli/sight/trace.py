@@ -24,6 +24,10 @@ def trace(
     *,
     out: Annotated[Path | None, option(OUTPUT, "FILE", "Write a .csv, .tsv or .json, not to stdout.")] = None,
     blocker: Annotated[bool, switch(OUTPUT, "--blocker", "Add the name and kind of what blocks each link.")] = False,
+    rise: Annotated[
+        bool, switch(OUTPUT, "--rise", "Add the metres that each end alone must rise; inf if no height will do.")
+    ] = False,
+    move_outdoors: shared.MoveOutdoors = False,
     as_json: shared.Json = False,
     rule: shared.RuleOptions,
     table: shared.TableOptions,
@@ -34,7 +38,8 @@ def trace(
     """Add los (1 or 0) and distances to a table of links.
 
     With a frequency, the clearance of each link is added too. outside_data is the metres of a link that the scene's
-    file does not cover. Other columns pass through as text.
+    file does not cover. Other columns pass through as text. An end's height may be a column tx_height_above_roof or
+    rx_height_above_roof.
 
     Example: raylos trace city.glb links.csv --frequency 3.5GHz --out traced.csv
     """
@@ -51,6 +56,8 @@ def trace(
                 rule.parsed(),
                 tracing.parsed(),
                 with_blockers=blocker,
+                with_rises=rise,
+                move_outdoors=move_outdoors,
                 encoding=table.encoding,
                 decimal=table.decimal,
                 out=out,

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -24,7 +25,7 @@ _LINKS = "Links"
 _TRACKS_HELP = "A table, GPX or SUMO's floating-car data. A generated scene has its own."
 _RIDERS_HELP = "Or the body on which one rides, or all. Repeatable."
 _ROUTE_HELP = "Or a route for one to follow: GPX or a table."
-_HEIGHT_HELP = "Metres above its body's base or its route; or, for a site that is chosen, above the ground."
+_HEIGHT_HELP = "Metres above its body's base or its route; or above the ground, for a chosen site or a file's row."
 
 # The heading of each column of shares.csv that is printed as a percentage.
 _SHARE_HEADINGS = {
@@ -57,6 +58,7 @@ def track(
     rx_on: Annotated[list[str] | None, option(RECEIVERS, "ID", _RIDERS_HELP)] = None,
     rx_route: Annotated[Path | None, option(RECEIVERS, "FILE", _ROUTE_HELP)] = None,
     rx_height: Annotated[float | None, option(RECEIVERS, "H", _HEIGHT_HELP)] = None,
+    move_outdoors: shared.MoveOutdoors = False,
     links: Annotated[int, option(_LINKS, "N", "The most links to choose, if an end is not given.", min=1)] = 1000,
     reach: Annotated[
         float | None, option(_LINKS, "METRES", "The longest link; between vehicles, by default 300.", flag="--range")
@@ -81,10 +83,14 @@ def track(
     from raylos.study.series.job import SeriesRequest, prepare_series
     from raylos.study.series.plan import LinkRequest, Timing
 
+    fixed_tx, fixed_rx = (
+        replace(end.parsed(), reading=reading.table.for_points(), move_outdoors=move_outdoors)
+        for end in (transmitters, receivers)
+    )
     if not (file or tx_route or rx_route):
-        reading.refuse_any()
-    tx = EndRequest(transmitters.parsed(), tx_on, tx_route, tx_height)
-    rx = EndRequest(receivers.parsed(), rx_on, rx_route, rx_height)
+        reading.refuse_any(reads_points=bool(fixed_tx.files or fixed_rx.files))
+    tx = EndRequest(fixed_tx, tx_on, tx_route, tx_height)
+    rx = EndRequest(fixed_rx, rx_on, rx_route, rx_height)
     request = SeriesRequest(
         file=file,
         reading=reading.parsed(),

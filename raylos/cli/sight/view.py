@@ -3,6 +3,7 @@
 import contextlib
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -24,6 +25,7 @@ def view(
     names: SceneNames,
     *,
     transmitter: shared.TransmitterOptions,
+    move_outdoors: shared.MoveOutdoors = False,
     quantity: Annotated[str, option(MAP, "NAME", "los, blocker, clearance or shadow-depth.")] = "los",
     extent: shared.MapOptions,
     rule: shared.RuleOptions,
@@ -51,8 +53,9 @@ def view(
     from raylos.study.series.bodies import settings_for_moving
     from raylos.viewer.job import ViewRequest, served_view, write_view
 
+    tx = replace(transmitter.parsed(), reading=reading.table.for_points(), move_outdoors=move_outdoors)
     if tracks is None:
-        reading.refuse_any()
+        reading.refuse_any(reads_points=bool(tx.files))
     if moving:
         scene = scene.with_settings(settings_for_moving(scene.source(names, seed)))
     request = ViewRequest(
@@ -61,7 +64,7 @@ def view(
         tracks=tracks,
         reading=reading.parsed(),
         moving=moving,
-        tx=transmitter.parsed(),
+        tx=tx,
         quantity=quantity,
         rx_height=extent.rx_height,
         reach=extent.reach,

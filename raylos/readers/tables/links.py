@@ -3,12 +3,14 @@
 import contextlib
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from raylos._checks import FloatArray
+from raylos.errors import InputError, warn
 from raylos.geometry.scene import Scene
 from raylos.readers.common.options import naming
 from raylos.readers.tables.delimited import FoundTable, find_table
@@ -21,6 +23,7 @@ _ROWS_AT_ONCE = 20_000
 _ENDS = ("tx", "rx")
 _AXES_IN_METRES = ("x", "y", "z")
 _AXES_ON_EARTH = ("lon", "lat", "height")
+_ABOVE_ROOF = "height_above_roof"  # it may take the place of either third axis
 _WORDS_FOR_AXIS = {
     "x": "x",
     "y": "y",
@@ -28,6 +31,7 @@ _WORDS_FOR_AXIS = {
     "lon": "lon lng long longitude",
     "lat": "lat latitude",
     "height": "height h agl",
+    _ABOVE_ROOF: "height_above_roof above_roof",
 }
 # The end may come before the axis or after it, as in tx_lon or longitude_tx.
 _SPELLINGS = {
@@ -38,12 +42,19 @@ _SPELLINGS = {
 
 
 class Links(NamedTuple):
-    """Some rows of a table, their six columns of coordinates by name, and their ``(N, 3)`` ends in the scene."""
+    """Some rows of a table, their six columns of coordinates by name, and their ``(N, 3)`` ends in the scene.
+
+    Only a tracer can find a roof. So the z of an end that ``is_above_roof`` is still its height above that roof.
+    """
 
     table: Table
     coordinates: dict[str, FloatArray]
     tx: FloatArray
     rx: FloatArray
+
+    def is_above_roof(self, end: str) -> bool:
+        """Whether the table gives the heights of ``"tx"`` or ``"rx"`` above the roof."""
+        return f"{end}_{_ABOVE_ROOF}" in self.coordinates
 
 
 class LinkTable(NamedTuple):
@@ -61,7 +72,33 @@ def opened_links(
     """Open a table of links whose ends are in the scene's metres, or in degrees with heights above the ground."""
     layouts = [[f"{end}_{axis}" for end in _ENDS for axis in axes] for axes in (_AXES_IN_METRES, _AXES_ON_EARTH)]
     with opened_text(path, encoding) as text:
-        yield _surveyed(find_table(text, layouts, _SPELLINGS, decimal=decimal), scene)
+        try:
+            found = find_table(text, layouts + _layouts_with_roofs(), _SPELLINGS, decimal=decimal)
+        except InputError:
+            # This fails too, with a message that lists only the two usual layouts.
+            found = find_table(text, layouts, _SPELLINGS, decimal=decimal)
+        _warn_of_unused_roofs(found.empty)
+        yield _surveyed(found, scene)
+
+
+def _warn_of_unused_roofs(table: Table) -> None:
+    """A table may give an end two heights. The one above the roof then passes through as text."""
+    headings = [heading.strip().lower() for heading in table.header]
+    for end in _ENDS:
+        name = f"{end}_{_ABOVE_ROOF}"
+        if name not in table.columns and any(heading.startswith(name) for heading in headings):
+            other = f"{end}_z" if f"{end}_z" in table.columns else f"{end}_height"
+            warn(f"{table.path} has both {other} and {name}, and {other} is used; remove it to use the other")
+
+
+def _layouts_with_roofs() -> list[list[str]]:
+    """The sets of columns in which one end's height, or both, is above the roof."""
+    return [
+        [f"tx_{east}", f"tx_{north}", f"tx_{tx_up}", f"rx_{east}", f"rx_{north}", f"rx_{rx_up}"]
+        for east, north, up in (_AXES_IN_METRES, _AXES_ON_EARTH)
+        for tx_up, rx_up in product((up, _ABOVE_ROOF), repeat=2)
+        if _ABOVE_ROOF in (tx_up, rx_up)
+    ]
 
 
 def _surveyed(found: FoundTable, scene: Scene) -> LinkTable:
@@ -99,6 +136,12 @@ def _links_of(parts: Iterable[Table], decimal: str, scene: Scene) -> Iterator[Li
 
 
 def _points(end: str, columns: dict[str, FloatArray], scene: Scene) -> FloatArray:
+    above_roof = columns.get(f"{end}_{_ABOVE_ROOF}")
+    if above_roof is not None:
+        if f"{end}_x" in columns:
+            return np.column_stack([columns[f"{end}_x"], columns[f"{end}_y"], above_roof])
+        on_the_ground = scene.from_lonlat(columns[f"{end}_lon"], columns[f"{end}_lat"], 0)
+        return np.column_stack([on_the_ground[:, :2], above_roof])
     if f"{end}_x" in columns:
         return np.column_stack([columns[f"{end}_{axis}"] for axis in _AXES_IN_METRES])
     return scene.from_lonlat(columns[f"{end}_lon"], columns[f"{end}_lat"], columns[f"{end}_height"])

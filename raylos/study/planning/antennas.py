@@ -11,12 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from raylos import placement
-from raylos._checks import FloatArray, as_points
+from raylos._checks import FloatArray
 from raylos.errors import InputError, warn
-from raylos.geometry.scene import STREET_SITE_HEIGHT, Scene
+from raylos.geometry.antennas.points import Points
+from raylos.geometry.scene import STREET_SITE_HEIGHT
 from raylos.placement.region import Area, Region
 from raylos.placement.site_search import at_height
 from raylos.placement.transmitters import NoSiteError, site_pool
+from raylos.study.planning.given import GivenPoints
 from raylos.tracing.tracer import Tracer
 
 LAYOUTS = ("grid", "drop", "facades")
@@ -28,36 +30,6 @@ _MOST_EFFORT = 20
 _Found = TypeVar("_Found")
 
 
-@dataclass(frozen=True)
-class GivenPoints:
-    """The antennas that a user gave for one end of the links, before there is a scene to place them in.
-
-    Attributes:
-        name: ``"tx"`` or ``"rx"``, for messages.
-        metres: ``(..., 3)`` points in the scene's metres, or None.
-        lonlat: ``(..., 3)`` longitudes, latitudes and metres above the ground, or None.
-    """
-
-    name: str
-    metres: ArrayLike | None = None
-    lonlat: ArrayLike | None = None
-
-    def in_scene(self, scene: Scene) -> FloatArray | None:
-        """``(N, 3)`` points in the scene's metres, with those given in metres first; None if neither was given."""
-        parts = []
-        if self.metres is not None:
-            parts.append(as_points(self.metres, self.name).reshape(-1, 3))
-        if self.lonlat is not None:
-            lon, lat, height = as_points(self.lonlat, f"{self.name}_lonlat").reshape(-1, 3).T
-            parts.append(scene.from_lonlat(lon, lat, height))
-        if not parts:
-            return None
-        points = np.concatenate(parts)
-        if not len(points):
-            raise InputError(f"{self.name} holds no point")
-        return points
-
-
 class PlacedSites(NamedTuple):
     """A job's transmitters.
 
@@ -65,11 +37,13 @@ class PlacedSites(NamedTuple):
         points: ``(T, 3)`` in metres.
         kind: what they are, in a word or two.
         spare: ``(N, 3)`` further sites in random order, which may be added for the sake of a precision.
+        given: the same sites with their names and sectors, if the user gave them.
     """
 
     points: FloatArray
     kind: str
     spare: FloatArray
+    given: Points | None = None
 
 
 @dataclass(frozen=True)
@@ -91,17 +65,12 @@ class Transmitters:
         """Whether the count is ``"all"``."""
         return isinstance(self.count, str)
 
-    def place(self, tracer: Tracer, region: Region | None, seed: int) -> tuple[FloatArray, str]:
-        """``(T, 3)`` transmitters, and what they are in a word or two. Those that are chosen stand in ``region``."""
-        points, kind, _ = self.place_with_spares(tracer, region, seed)
-        return points, kind
-
     def place_with_spares(self, tracer: Tracer, region: Region | None, seed: int) -> PlacedSites:
-        """As ``place``, with spare sites if there is a ``precision`` to reach."""
+        """The sites, with spare ones if there is a ``precision`` to reach. Chosen ones stand in ``region``."""
         no_spares = np.empty((0, 3))
-        points = self.given.in_scene(tracer.scene)
-        if points is not None:
-            return PlacedSites(points, "given", no_spares)
+        given = self.given.place(tracer)
+        if given is not None:
+            return PlacedSites(given.position, "given", no_spares, given)
 
         effort = 1
         if self.precision is not None:

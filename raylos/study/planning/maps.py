@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from raylos._checks import FloatArray, number
+from raylos.geometry.antennas.points import Points
 from raylos.geometry.scene import Scene, lattice_of
 from raylos.placement.region import Area, Region, region_of
 from raylos.study.planning.antennas import Transmitters
@@ -28,7 +29,7 @@ _MOST_SHOWN_A_SIDE = 3000
 class MapPlan:
     """What a map covers: the LOS of ``(T, 3)`` transmitters over a region, in cells of ``spacing`` metres."""
 
-    tx: FloatArray
+    tx: FloatArray | Points
     region: Region
     spacing: float
 
@@ -59,7 +60,8 @@ def plan_map(
 ) -> MapPlan:
     """The map that a user asks for. With no ``area``, it covers the ground within ``reach`` metres of the sites."""
     region = None if area is None else region_of(tracer.scene, area)
-    tx, _ = transmitters.place(tracer, region, seed)
+    sites = transmitters.place_with_spares(tracer, region, seed)
+    tx = sites.points
     if region is None:
         reach = default_range(tracer, tx) if reach is None else number(reach, "range", above=0)
         region = Region(covered_area(tracer, tx, reach))
@@ -68,12 +70,13 @@ def plan_map(
 
     to_the_far_corners = np.abs(region.corners[:, None] - tx[:, :2]).max(axis=0)
     warn_of_bulge(tracer, float(np.linalg.norm(to_the_far_corners, axis=1).max()))
-    return MapPlan(tx, region, spacing)
+    return MapPlan(tx if sites.given is None else sites.given, region, spacing)
 
 
-def plan_map_for_screen(scene: Scene, sites: FloatArray, region: Region) -> MapPlan:
+def plan_map_for_screen(scene: Scene, sites: FloatArray | Points, region: Region) -> MapPlan:
     """The map of one or more sites for a picture or the viewer. It has the usual cells, if a screen can show them."""
     size = np.ptp(region.corners, axis=0)
     finest = max(math.sqrt(size.prod() / _MOST_CELLS_SHOWN), size.max() / _MOST_SHOWN_A_SIDE)
     finest = float(f"{finest:.2g}")  # two digits, since the viewer prints it in a command
-    return MapPlan(sites.reshape(-1, 3), region, max(map_spacing(scene, region.corners), finest))
+    tx = sites if isinstance(sites, Points) else sites.reshape(-1, 3)
+    return MapPlan(tx, region, max(map_spacing(scene, region.corners), finest))

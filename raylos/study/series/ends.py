@@ -2,19 +2,27 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from raylos._checks import FloatArray
 from raylos.errors import InputError, warn
-from raylos.geometry.scene import Scene
+from raylos.geometry.antennas.points import Points
 from raylos.geometry.tracks import Antennas, Tracks, as_route
-from raylos.study.planning.antennas import GivenPoints
+from raylos.study.planning.given import GivenPoints, coordinates_as_names, warn_of_unused_sectors
+from raylos.tracing.tracer import Tracer
 
 End: TypeAlias = FloatArray | Antennas  # ``(N, 3)`` points that stand still, or N antennas that move
+
+
+class PlacedEnd(NamedTuple):
+    """An ``end`` in the scene, or None if it is left to be chosen; and its ``fixed`` points, if it has those."""
+
+    end: End | None
+    fixed: Points | None = None
 
 
 @dataclass(frozen=True)
@@ -25,7 +33,8 @@ class EndRequest:
         fixed: points that stand still.
         riders: the ids of the bodies on which antennas ride, or the one word ``all``.
         route: a file with a route for an antenna to follow.
-        height: in metres above a body's base, a route, or the ground at a site that is chosen.
+        height: in metres above a body's base, a route, or the ground at a site that is chosen or at a file's point
+            that has no height.
     """
 
     fixed: GivenPoints
@@ -33,10 +42,10 @@ class EndRequest:
     route: Path | None = None
     height: float | None = None
 
-    def place(self, scene: Scene, tracks: Tracks | None, read_route: Callable[[Path], Tracks]) -> End | None:
-        """The end in the scene; None if the user left it to be chosen."""
+    def place(self, tracer: Tracer, tracks: Tracks | None, read_route: Callable[[Path], Tracks]) -> PlacedEnd:
+        """Put the end in the scene."""
         name = self.fixed.name
-        points = self.fixed.in_scene(scene)
+        points = replace(self.fixed, height=self.height).place(tracer)
         ways_given = sum(way is not None for way in (points, self.riders, self.route))
         if ways_given > 1:
             raise InputError(f"give one of --{name}, --{name}-on and --{name}-route")
@@ -44,17 +53,20 @@ class EndRequest:
         if self.route is not None:
             route = read_route(self.route)
             if self.height is None:
-                return as_route(route).changed(np.ravel)
-            return route.antennas(height=self.height, ahead=0)
+                return PlacedEnd(as_route(route).changed(np.ravel))
+            return PlacedEnd(route.antennas(height=self.height, ahead=0))
         if self.riders:
             if tracks is None:
                 raise InputError(f"--{name}-on needs a file of tracks")
-            return tracks.antennas(None if list(self.riders) == ["all"] else self.riders, height=self.height)
-        if points is not None and self.height is not None:
+            return PlacedEnd(tracks.antennas(None if list(self.riders) == ["all"] else self.riders, height=self.height))
+        if points is None:
+            return PlacedEnd(None)
+        warn_of_unused_sectors(points, "raylos track")
+        if self.height is not None and not self.fixed.files:
             warn(
                 f"--{name}-height was not used, since the points of --{name} and --{name}-lonlat have their own heights"
             )
-        return points
+        return PlacedEnd(points.position, points)
 
 
 def count_of(end: End) -> int:
@@ -66,7 +78,7 @@ def end_names(end: End) -> list[str]:
     """A name for each antenna: its body's id, or its coordinates."""
     if isinstance(end, Antennas):
         return end.tracks.ids[end.bodies].astype(str).tolist()
-    return [" ".join(f"{value:.2f}" for value in point) for point in end]
+    return coordinates_as_names(end)
 
 
 def count_pairs(tx: End, rx: Antennas) -> int:

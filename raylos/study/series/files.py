@@ -9,7 +9,6 @@ from raylos._files import inert, write_csv
 from raylos._views import printable
 from raylos.motion.blockages import Blockages
 from raylos.motion.stepping import Stepper
-from raylos.study.series.ends import end_names
 from raylos.study.series.summary import SeriesSummary, SharesByDistance, Timeline
 from raylos.writers.series import blockage_columns, growing_table, series_columns, write_animation
 
@@ -25,9 +24,17 @@ def file_names(*, with_shares: bool, animate: bool) -> list[str]:
 
 
 def trace_into(
-    folder: Path, stepper: Stepper, summary: SeriesSummary, animate: bool, advance: Callable[[float], None]
+    folder: Path,
+    stepper: Stepper,
+    names: tuple[list[str], list[str]],
+    summary: SeriesSummary,
+    animate: bool,
+    advance: Callable[[float], None],
 ) -> None:
-    """Trace the series into ``summary``, and write its files. ``advance`` is given each piece's count of steps."""
+    """Trace the series into ``summary``, and write its files.
+
+    ``names`` are those of each link's transmitter and receiver. ``advance`` is given each piece's count of steps.
+    """
     with (
         growing_table(folder / "series.csv", "time,link,los,kind,distance") as add_steps,
         growing_table(folder / "blockages.csv", "link,start,duration,kind,cut_start,cut_end") as add_blockages,
@@ -39,7 +46,7 @@ def trace_into(
         add_blockages(blockage_columns(summary.blockages.finish()))
 
     timeline = summary.timeline()
-    _write_links(folder / "links.csv", stepper, summary.blockages)
+    _write_links(folder / "links.csv", stepper, names, summary.blockages)
     _draw_timeline(folder / "timeline.png", timeline)
     _draw_durations(folder / "durations.png", summary.blockages)
     if summary.shares:
@@ -48,9 +55,9 @@ def trace_into(
         write_animation(stepper, timeline.links, folder / "animation.gif")
 
 
-def _write_links(path: Path, stepper: Stepper, blockages: Blockages) -> None:
+def _write_links(path: Path, stepper: Stepper, names: tuple[list[str], list[str]], blockages: Blockages) -> None:
     """A row for each link: its ends, its samples, those with LOS, and its blockages."""
-    tx_names, rx_names = ([inert(printable(name)) for name in end_names(end)] for end in stepper.ends)
+    tx_names, rx_names = ([inert(printable(name)) for name in of_one_end] for of_one_end in names)
     los_samples, blocked_samples = blockages.samples
     losses_of_los, _ = blockages.changes
     columns = {

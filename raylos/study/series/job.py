@@ -14,6 +14,7 @@ from raylos.motion.stepping import Stepper
 from raylos.study.planning.settings import LosRule, TracerSettings
 from raylos.study.scene_source import OpenedScene, SceneSource
 from raylos.study.series.bodies import GENERATED_DURATION, generated_tracks, read_tracks, settings_for_moving
+from raylos.study.series.ends import end_names
 from raylos.study.series.files import file_names, trace_into
 from raylos.study.series.heights import antenna_heights, warn_of_low_bodies
 from raylos.study.series.plan import LinkPlan, LinkRequest, Timing, leading_tracks, plan_links, plan_times
@@ -80,11 +81,20 @@ class SeriesJob:
             assert isinstance(plan.rx, Antennas)
             shares = SharesByDistance(plan.reach, np.column_stack([plan.tx.bodies, plan.rx.bodies]))
         summary = SeriesSummary(self.stepper, shares)
-        trace_into(self.folder.path, self.stepper, summary, self.animate, advance)
+        trace_into(self.folder.path, self.stepper, self._names_of_ends(), summary, self.animate, advance)
 
         statistics = summary.blockages.statistics()
         document = record("track", inputs=self.inputs, **statistics, shares=shares.columns() if shares else None)
         return self.folder.finish(document, file_names(with_shares=plan.between_vehicles, animate=self.animate))
+
+    def _names_of_ends(self) -> tuple[list[str], list[str]]:
+        """The names of each link's transmitter and receiver. The links run through all receivers for each in turn."""
+        tx, rx = (end_names(end) for end in self.stepper.ends)
+        if "tx_names" in self.inputs:
+            tx = np.repeat(self.inputs["tx_names"], len(tx) // len(self.inputs["tx_names"])).tolist()
+        if "rx_names" in self.inputs:
+            rx = np.tile(self.inputs["rx_names"], len(rx) // len(self.inputs["rx_names"])).tolist()
+        return tx, rx
 
 
 def prepare_series(source: SceneSource, request: SeriesRequest, settings: TracerSettings, out: Path) -> SeriesJob:
@@ -106,8 +116,8 @@ def prepare_series(source: SceneSource, request: SeriesRequest, settings: Tracer
         shared = {name: value for name, value in request.reading.items() if name in _FOR_EVERY_FILE}
         return read_tracks(path, scene, {"z": "base", **(shared if request.file else request.reading)})
 
-    tx = request.links.tx.place(scene, bodies, read_route)
-    rx = request.links.rx.place(scene, bodies, read_route)
+    tx, fixed_tx = request.links.tx.place(tracer, bodies, read_route)
+    rx, fixed_rx = request.links.rx.place(tracer, bodies, read_route)
 
     # 3. Choose the times, and the ends that were left out.
     times, step = plan_times(request.timing, leading_tracks(tx, rx, bodies), bodies)
@@ -131,6 +141,8 @@ def prepare_series(source: SceneSource, request: SeriesRequest, settings: Tracer
         "end": times[-1],
         "step": step,
         "links": stepper.links,
+        **request.links.tx.fixed.to_dict(fixed_tx),
+        **request.links.rx.fixed.to_dict(fixed_rx),
         "pairs_found": plan.pairs_found,
         "tx_heights": tx_heights,
         "rx_heights": rx_heights,

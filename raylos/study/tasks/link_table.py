@@ -13,6 +13,7 @@ from raylos._files import record, whole_file, will_read, will_write
 from raylos.errors import collected_warnings, warn
 from raylos.readers.tables.links import Links, opened_links
 from raylos.study.planning.cautions import warn_of_bulge
+from raylos.study.planning.outdoors import moved_outdoors
 from raylos.study.planning.settings import LosRule, TracerSettings
 from raylos.study.scene_source import SceneSource
 from raylos.study.tasks.buried_ends import BuriedEnds
@@ -39,6 +40,8 @@ def trace_table(
     settings: TracerSettings,
     *,
     with_blockers: bool,
+    with_rises: bool,
+    move_outdoors: bool,
     encoding: str | None,
     decimal: str | None,
     out: Path | None,
@@ -73,8 +76,15 @@ def trace_table(
 
         tally = _Tally(tracer)
         with collected_warnings() as warnings:
-            for part in table.parts:
+            for as_read in table.parts:
+                part = _on_roofs(tracer, as_read)
+                moves: Columns = {}
+                if move_outdoors:
+                    part, moves = _outdoors(tracer, part)
                 added = _traced_columns(tracer, part.tx, part.rx, rule, with_blockers)
+                if with_rises:
+                    added |= _rises(tracer, part, rule)
+                added |= moves
                 tally.add(part, added)
                 columns = _users_columns(part, table.blank_columns, added) | added
                 for writer in writers:
@@ -96,6 +106,7 @@ class _Tally:
         self._longest = 0.0
         self._outside = 0
         self._doubtful = 0
+        self._moves = {"tx": 0, "rx": 0}
         self.links = 0
         self.los = 0
 
@@ -105,12 +116,17 @@ class _Tally:
         self._outside += int(np.count_nonzero(traced["outside_data"]))
         seems_sure = (np.array(traced["los"]) == 1) & (np.array(traced["outside_data"]) == 0)
         self._doubtful += int(crosses_bare_ground(self._tracer.scene, part.tx[seems_sure], part.rx[seems_sure]).sum())
+        for end in self._moves:
+            self._moves[end] += int(np.count_nonzero(traced.get(f"{end}_moved", [])))
         self.links += len(part.tx)
         self.los += sum(traced["los"])
 
     def warn(self) -> None:
         warn_of_bulge(self._tracer, self._longest)
         self._buried.warn()
+        for end, count in self._moves.items():
+            if count:
+                warn(f"the {end} was moved outdoors in {count:,} of {self.links:,} links; see the column {end}_moved")
         if self._outside:
             warn(
                 f"{self._outside:,} of {self.links:,} links run outside the scene's data, for the metres in the "
@@ -133,6 +149,38 @@ def _writer(stream: TextIO, suffix: str, document: dict[str, Any]) -> DelimitedL
     if suffix == ".json":
         return JsonLinks(stream, document)
     return DelimitedLinks(stream, "\t" if suffix == ".tsv" else ",")
+
+
+def _on_roofs(tracer: Tracer, part: Links) -> Links:
+    """The links with each height above a roof made into the scene's z."""
+
+    def placed(end: str, points: FloatArray) -> FloatArray:
+        if not part.is_above_roof(end):
+            return points
+        x, y, above_roof = points.T
+        return np.column_stack([x, y, tracer.surface_height(x, y) + above_roof])
+
+    return part._replace(tx=placed("tx", part.tx), rx=placed("rx", part.rx))
+
+
+def _outdoors(tracer: Tracer, part: Links) -> tuple[Links, Columns]:
+    """The links with their ends in the open air; and columns of how far each end moved, and where it now stands."""
+    moved = part._replace(tx=moved_outdoors(tracer, part.tx), rx=moved_outdoors(tracer, part.rx))
+    columns: Columns = {}
+    for end, before, after in (("tx", part.tx, moved.tx), ("rx", part.rx, moved.rx)):
+        columns[f"{end}_moved"] = np.linalg.norm(after - before, axis=1).round(3).tolist()
+        for axis, values in zip("xyz", after.T, strict=True):
+            columns[f"{end}_traced_{axis}"] = values.round(3).tolist()
+    return moved, columns
+
+
+def _rises(tracer: Tracer, part: Links, rule: LosRule) -> Columns:
+    """The metres that each end must rise while the other stays. They are rounded up, so that they are enough."""
+    depths = {
+        "tx_rise": tracer.shadow_depth(part.rx, part.tx, **rule.to_dict()),
+        "rx_rise": tracer.shadow_depth(part.tx, part.rx, **rule.to_dict()),
+    }
+    return {heading: (np.ceil(np.asarray(metres, float) * 1000) / 1000).tolist() for heading, metres in depths.items()}
 
 
 def _traced_columns(tracer: Tracer, tx: FloatArray, rx: FloatArray, rule: LosRule, with_blockers: bool) -> Columns:

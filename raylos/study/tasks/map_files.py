@@ -9,8 +9,8 @@ import numpy as np
 
 from raylos._checks import BoolArray, FloatArray, one_of
 from raylos._files import record, will_write
+from raylos.geometry.antennas.points import Points
 from raylos.placement.region import Area
-from raylos.readers.common.window import window_around
 from raylos.study.planning.antennas import Transmitters
 from raylos.study.planning.maps import plan_map
 from raylos.study.planning.settings import LosRule, TracerSettings
@@ -49,7 +49,10 @@ class MapRequest:
 
 @dataclass(frozen=True)
 class WrittenMap:
-    """A map, the scene that it is of, the share of its receivers that have LOS, and its ``inputs`` and ``files``."""
+    """A map, the scene that it is of, the share of its receivers that have LOS, and its ``inputs`` and ``files``.
+
+    Among the inputs, ``tx_names`` has the transmitters' names if they came with any.
+    """
 
     opened: OpenedScene
     map: LosMap
@@ -76,7 +79,7 @@ def write_map(
     writers = [_WRITERS[one_of(file.suffix, "suffix for a map", _WRITERS)] for file in files]
     will_write(*files)
     given = request.transmitters.given
-    window = window_around(given.metres, given.lonlat, request.reach if request.area is None else None)
+    window = given.window(request.reach if request.area is None else None)
     opened = source.open(hashed=hashed, window=window)
     tracer = settings.open(opened.scene)
 
@@ -89,7 +92,8 @@ def write_map(
 
     inputs = {
         "scene": opened.origin,
-        "tx": plan.tx,
+        "tx": traced.tx,
+        **given.to_dict(plan.tx if isinstance(plan.tx, Points) else None),
         "area": plan.region.corners.ravel(),
         "spacing": plan.spacing,
         "height": request.height,

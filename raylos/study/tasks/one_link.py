@@ -5,29 +5,34 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from raylos._checks import FloatArray, one_of
+from raylos._checks import one_of
 from raylos._files import record, will_write
 from raylos.errors import InputError
-from raylos.geometry.scene import Scene
-from raylos.study.planning.antennas import GivenPoints
+from raylos.geometry.antennas.points import Points
 from raylos.study.planning.cautions import warn_of_bulge
+from raylos.study.planning.given import GivenPoints, warn_of_unused_sectors
 from raylos.study.planning.settings import LosRule, TracerSettings
 from raylos.study.scene_source import OpenedScene, SceneSource
 from raylos.study.tasks.buried_ends import BuriedEnds
 from raylos.tracing.choice import prepare_kernels
+from raylos.tracing.tracer import Tracer
 from raylos.visibility.profile import LinkProfile, link_profile, warn_of_unknown_part
 from raylos.writers.maps import PICTURES, draw_link
 
 
 @dataclass(frozen=True)
 class ExaminedLink:
-    """A link's ``profile``, with the scene and the settings that gave it, and the ``file`` that it was drawn to."""
+    """A link's ``profile``, with the scene and the settings that gave it, and the ``file`` that it was drawn to.
+
+    ``ends`` has what else the record says of the two ends, such as ``tx_names`` and ``rx_moved``.
+    """
 
     opened: OpenedScene
     profile: LinkProfile
     rule: LosRule
     backend: str
     file: Path | None
+    ends: dict[str, Any]
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON record."""
@@ -36,6 +41,7 @@ class ExaminedLink:
             "scene": self.opened.origin,
             "tx": profile.tx,
             "rx": profile.rx,
+            **self.ends,
             **self.rule.to_dict(),
             "k_factor": profile.k_factor,
             "backend": self.backend,
@@ -72,15 +78,15 @@ def examine_link(
         one_of(out.suffix, "suffix for a profile", PICTURES)
         will_write(out)
     opened = source.open()
-    transmitter = _placed(tx, opened.scene)
-    receiver = _placed(rx, opened.scene)
     prepare_kernels(opened.scene, settings.threads, job="link")
     tracer = settings.open(opened.scene)
+    transmitter = _placed(tx, tracer)
+    receiver = _placed(rx, tracer)
 
     buried = BuriedEnds(tracer)
-    buried.add(transmitter, receiver)
+    buried.add(transmitter.position, receiver.position)
     buried.warn()
-    profile = link_profile(tracer, transmitter, receiver, **rule.to_dict())
+    profile = link_profile(tracer, transmitter.position, receiver.position, **rule.to_dict())
     warn_of_unknown_part(profile)
     warn_of_bulge(tracer, profile.distance[-1])
 
@@ -88,11 +94,13 @@ def examine_link(
         from raylos.plots.figure import save
 
         save(draw_link(profile), out, dpi=200)
-    return ExaminedLink(opened, profile, rule, tracer.backend, out)
+    return ExaminedLink(opened, profile, rule, tracer.backend, out, tx.to_dict(transmitter) | rx.to_dict(receiver))
 
 
-def _placed(end: GivenPoints, scene: Scene) -> FloatArray:
-    point = end.in_scene(scene)
+def _placed(end: GivenPoints, tracer: Tracer) -> Points:
+    point = end.place(tracer)
     if point is None or len(point) != 1:
-        raise InputError(f"a link has one {end.name}")
+        count = 0 if point is None else len(point)
+        raise InputError(f"a link has one {end.name}, but --{end.name} holds {count:,}; raylos plan takes many")
+    warn_of_unused_sectors(point, "raylos link")
     return point
