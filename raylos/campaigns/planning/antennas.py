@@ -1,5 +1,7 @@
 """Where a realisation's transmitters stand, and the region that holds its receivers."""
 
+from pathlib import Path
+
 import numpy as np
 
 from raylos import placement
@@ -12,6 +14,7 @@ from raylos.placement.region import Region, region_of
 from raylos.statistics.elevation import ELEVATIONS
 from raylos.study.planning.antennas import choose_sites
 from raylos.study.planning.areas import sky_region
+from raylos.study.planning.given import GivenPoints, warn_of_unused_sectors
 from raylos.tracing.tracer import Tracer
 
 
@@ -21,11 +24,17 @@ def transmitters_of(spec: Spec, setting: Setting, tracer: Tracer, number: int, k
         return np.frombuffer(kept.store.get(kept.sites_sha256), np.float64).reshape(-1, 3)
 
     table = spec["transmitters"]
-    if table["positions"]:
-        return np.array(table["positions"])
-    if table["lonlat"]:
-        lon, lat, height = np.transpose(table["lonlat"])
-        return tracer.scene.from_lonlat(lon, lat, height)
+    given = GivenPoints(
+        "tx",
+        metres=table["positions"] or None,
+        lonlat=table["lonlat"] or None,
+        files=[Path(spec.path(spec.site_file))] if spec.site_file else [],
+        height=table.get("height"),
+        move_outdoors=table.get("move_outdoors", False),
+    ).place(tracer)
+    if given is not None:
+        warn_of_unused_sectors(given, "a dataset")
+        return given.position
     count = table.get("sites") or table["count"]
     seed = derived_seed(spec["seed"], number, "transmitters")
     choose = first_edition.sites if spec.edition == 1 else placement.sites

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from raylos._files import file_hash
 from raylos.campaigns.planning.spec import Spec
+from raylos.errors import InputError
 from raylos.readers.common.files import check_file
 from raylos.readers.common.options import naming
 from raylos.readers.inputs import expand, locate, source_hash
@@ -16,13 +17,19 @@ from raylos.readers.inputs import expand, locate, source_hash
 def hash_inputs(spec: Spec) -> dict[str, str]:
     """The SHA-256 of each file that the specification names, by the name that it gives."""
     inputs = {}
-    for file in spec.scene.files + spec.area_files:
+    for file in spec.files:
         paths = expand(spec.path(file))
         for path in paths:
             with naming(f"{path}:"):
                 check_file(path)
         inputs[file] = source_hash(paths)
     return inputs
+
+
+def require_same_site_file(spec: Spec, inputs: Mapping[str, str]) -> None:
+    """Raise if the file of sites, which each new realisation reads, no longer has the hash that it began with."""
+    if spec.site_file and source_hash(expand(spec.path(spec.site_file))) != inputs[spec.site_file]:
+        raise InputError(f"{spec.path(spec.site_file)} has changed since the run began, or differs on this worker")
 
 
 def identity_of(spec: Spec, inputs: Mapping[str, str]) -> str:
@@ -47,7 +54,7 @@ def changed_side_files(spec: Spec, hashes: Mapping[str, str]) -> list[Path]:
 
 
 def _first_folder(spec: Spec) -> Path:
-    first_file = (spec.scene.files + spec.area_files)[0]
+    first_file = spec.files[0]
     return locate(spec.path(first_file)).parent.resolve()
 
 

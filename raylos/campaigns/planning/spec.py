@@ -50,7 +50,17 @@ class Spec:
     @property
     def keeps_sites(self) -> bool:
         """Whether the dataset keeps its transmitters. A generator gives its own again, and the sky has none."""
-        return not (self.scene.is_generated or self.by_elevation)
+        return self.site_file is not None or not (self.scene.is_generated or self.by_elevation)
+
+    @property
+    def site_file(self) -> str | None:
+        """The file that the transmitters are read from, as the specification names it."""
+        return self["transmitters"].get("file")
+
+    @property
+    def files(self) -> list[str]:
+        """Every file that the specification names."""
+        return self.scene.files + self.area_files + ([self.site_file] if self.site_file else [])
 
     @property
     def area_files(self) -> list[str]:
@@ -88,7 +98,7 @@ class Spec:
     def settings_to_keep(self) -> dict[str, int]:
         """Each ``scene_key``, with the first realisation that has it. Empty if the campaign reads no file."""
         if self.scene.is_generated:
-            return {self.scene_key(0): 0} if self.area_files else {}
+            return {self.scene_key(0): 0} if self.files else {}
         step = 1 if self.scene.ranges else self["realisations"]
         first_numbers: dict[str, int] = {}
         for number in range(0, self.realisations, step):
@@ -174,8 +184,13 @@ def _check_antennas(spec: Spec) -> None:
     transmitters = spec["transmitters"]
     if transmitters["count"] and transmitters.get("sites"):
         raise InputError("in [transmitters], give count or sites, not both")
-    given = _given_keys(transmitters)
-    if len(given) > 1 and ("positions" in given or "lonlat" in given):
+    given = [key for key in _given_keys(transmitters) if key not in ("height", "move_outdoors")]
+    are_fixed = bool({"positions", "lonlat", "file"} & set(given))
+    if "height" in transmitters and "file" not in given:
+        raise InputError("in [transmitters], height is for the rows of a file that have none")
+    if transmitters.get("move_outdoors") and not are_fixed:
+        raise InputError("in [transmitters], move_outdoors goes with file, positions or lonlat")
+    if len(given) > 1 and are_fixed:
         raise InputError(f"in [transmitters], {' and '.join(given)} do not go together")
     receivers = spec["receivers"]
     if receivers["count"] and (receivers["layout"] != "drop" or receivers["spacing"]):

@@ -88,6 +88,12 @@ def _points(value: list[list[float]], name: str) -> list[list[float]]:
     return as_points(value, name).reshape(-1, 3).tolist()
 
 
+def _file(value: object, name: str) -> str:
+    if not isinstance(value, str) or not value:
+        raise InputError(f"{name} must be the name of a file of points; got {value!r}")
+    return value
+
+
 def _area(value: str | list[float], name: str) -> str | list[float] | list[list[float]]:
     """A file's name, a polygon's corners, or the four numbers of a rectangle."""
     if isinstance(value, str):
@@ -114,6 +120,9 @@ TABLE_KEYS = {
         "area": Key(None, _area),
         "positions": Key(None, _points),
         "lonlat": Key(None, _points),
+        "file": Key(LEFT_OUT, _file),
+        "height": Key(LEFT_OUT, _length),
+        "move_outdoors": Key(LEFT_OUT, _flag),
     },
     "receivers": {
         "layout": Key(None, _choice(*LAYOUTS)),

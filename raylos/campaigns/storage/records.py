@@ -21,7 +21,7 @@ MANIFEST = "manifest.json"
 JOURNAL = "journal.jsonl"
 UNFINISHED = "unfinished"
 PART_FOLDERS = ("counts", "rasters", "meshes", "links")
-SUMMARIES = ("curves", "fits", "realisations.parquet")
+SUMMARIES = ("curves", "fits", "realisations.parquet", "transmitters.parquet")
 # Arrow, Spark and raylos's own readers pass over a folder whose name starts with an underscore.
 KEPT = "_kept"
 SET_ASIDE = "_set-aside"

@@ -12,6 +12,7 @@ from raylos.campaigns.planning.campaign import Campaign
 from raylos.campaigns.storage.dataset import Dataset, refit_dataset
 from raylos.campaigns.storage.tally import repeated_realisations
 from raylos.errors import InputError, collected_warnings, warn
+from raylos.readers.points import read_points
 from raylos.statistics.curve import LosCurve
 from raylos.writers.curves import curve_columns, curve_rows, draw_fits, write_curves
 
@@ -19,6 +20,8 @@ from raylos.writers.curves import curve_columns, curve_rows, draw_fits, write_cu
 def write_summaries(dataset: Dataset, campaign: Campaign) -> list[Path]:
     """Write all the summaries into the dataset's folder, and return their paths."""
     written = [_write_realisations(dataset)]
+    if campaign.spec.site_file:
+        written.append(_write_site_names(dataset, campaign.spec.path(campaign.spec.site_file)))
     repeats = len(repeated_realisations(dataset.manifest, range(len(dataset.realisations))))
     if repeats:
         warn(f"{repeats:,} realisations repeat the same links as earlier ones, and do not narrow the intervals")
@@ -51,6 +54,17 @@ def _write_realisations(dataset: Dataset) -> Path:
     ]
     table = pa.table({name: _column([row[name] for row in rows]) for name in rows[0]})
     path = dataset.path / "realisations.parquet"
+    with whole_file(path) as partial:
+        pq.write_table(table, partial)
+    return path
+
+
+def _write_site_names(dataset: Dataset, site_file: str) -> Path:
+    """Write the name that goes with each ``tx`` of the links."""
+    with collected_warnings():  # they are dropped, since the parts gave them
+        names = read_points(site_file).name.tolist()
+    table = pa.table({"tx": pa.array(range(len(names)), pa.int32()), "name": pa.array(names, pa.string())})
+    path = dataset.path / "transmitters.parquet"
     with whole_file(path) as partial:
         pq.write_table(table, partial)
     return path
