@@ -33,7 +33,7 @@ nav:
       - recipes/city-model.md
       - recipes/dataset.md
       - recipes/backhaul.md
-      - recipes/best-roofs.md
+      - recipes/choosing-sites.md
       - recipes/lidar.md
       - recipes/sky.md
       - recipes/carriage.md
@@ -47,6 +47,7 @@ nav:
       - scenes.md
       - points.md
       - maps.md
+      - planning.md
       - models.md
       - motion.md
       - viewer.md

@@ -27,6 +27,7 @@ from raylos.cli.shared.output import NoteHandler, note
 from raylos.cli.sight.dataset import dataset
 from raylos.cli.sight.link import link
 from raylos.cli.sight.map import draw_map
+from raylos.cli.sight.plan import plan
 from raylos.cli.sight.run import run
 from raylos.cli.sight.trace import trace
 from raylos.cli.sight.track import track
@@ -44,6 +45,7 @@ _COMMANDS_BY_HEADING: dict[str, dict[str, Callable[..., None]]] = {
         "trace": trace,
         "link": link,
         "map": draw_map,
+        "plan": plan,
         "track": track,
         "view": view,
         "dataset": dataset,

@@ -131,7 +131,7 @@ def plot_map(axes: Axes, found: LosMap) -> Axes:
     if found.sectors is not None:
         west, east, south, north = extent
         keys += draw_sectors(axes, found.sectors, _SECTOR_RADIUS * max(east - west, north - south), SITE_COLOUR)
-    _add_legend_below(axes, keys, title=f"RX at {found.height:g} m")
+    add_legend_below(axes, keys, title=f"RX at {found.height:g} m")
     return frame_plan(axes, extent)
 
 
@@ -225,7 +225,7 @@ def _draw_transmitters(axes: Axes, tx: FloatArray, extent: Extent) -> list[Artis
     return list(marks) if on_map.any() else []
 
 
-def _add_legend_below(axes: Axes, keys: list[Artist], title: str) -> None:
+def add_legend_below(axes: Axes, keys: list[Artist], title: str) -> None:
     """Put a legend under the axes, in as many columns as their room on the page allows."""
     inches = axes.get_position(original=True).width * axes.figure.canvas.figure.get_figwidth()
     axes.legend(

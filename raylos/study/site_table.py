@@ -38,7 +38,7 @@ def site_table(tracer: Tracer, study: Study, comparison: Comparison, counts: Int
         columns["lon"], columns["lat"], _ = scene.to_lonlat(tx)
     columns["height"] = tx[:, 2] - scene.ground_height(tx[:, 0], tx[:, 1])
     if not scene.interior:
-        columns["building"] = _buildings_under(tracer, tx)
+        columns["building"] = buildings_under(tracer, tx)
 
     columns["links"] = links.sum(axis=1)
     columns["los"] = los.sum(axis=1)
@@ -58,7 +58,7 @@ def best_sites(sites: SiteTable) -> IntArray:
     return np.argsort(-sites["los"], kind="stable")[:_BEST_SITES]
 
 
-def _buildings_under(tracer: Tracer, tx: FloatArray) -> NDArray[Any]:
+def buildings_under(tracer: Tracer, tx: FloatArray) -> NDArray[Any]:
     """The name of the highest object just below each mast; or, for one with open ground below it, beside it."""
     scene = tracer.scene
     starts = tx[:, None] + _AROUND_A_MAST

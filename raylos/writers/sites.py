@@ -1,4 +1,4 @@
-"""The table and the map of a run from every roof."""
+"""Tables of antennas, and the map of a run from every roof."""
 
 import math
 from collections.abc import Mapping
@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 
 from raylos._checks import IntArray
 from raylos._files import inert, write_csv
+from raylos._views import printable
 from raylos.geometry.scene import Scene
 from raylos.visibility.census import kind_plan
 from raylos.writers.maps import MAP_DPI
 
 # Degrees are written to about a centimetre, and lengths to a millimetre. Any other number has six digits.
-_FORMATS = {"lon": ".7f", "lat": ".7f", "x": ".3f", "y": ".3f", "z": ".3f", "height": ".3f", "area_in_sight": ".3f"}
+_LENGTHS = ("x", "y", "z", "scene_x", "scene_y", "scene_z", "height", "distance", "rise", "moved", "area_in_sight")
+_FORMATS = {"lon": ".7f", "lat": ".7f", **dict.fromkeys(_LENGTHS, ".3f")}
 _USUAL_FORMAT = ".6g"
 _MARGIN_SHARE, _MARGIN_METRES = 0.03, 2  # together they make the map's margin around the sites
 
@@ -33,8 +35,7 @@ def write_sites(folder: Path, scene: Scene, sites: Mapping[str, NDArray[Any]], b
     from raylos.plots.maps import map_size
     from raylos.plots.plans import plot_sites
 
-    columns = [_cells(name, values) for name, values in sites.items()]
-    write_csv(folder / "sites.csv", list(sites), zip(*columns, strict=True))
+    write_table(folder / "sites.csv", sites)
 
     places = np.c_[sites["x"], sites["y"]]
     margin = _MARGIN_SHARE * np.ptp(places, axis=0).max() + _MARGIN_METRES
@@ -44,9 +45,22 @@ def write_sites(folder: Path, scene: Scene, sites: Mapping[str, NDArray[Any]], b
     save(figure, folder / "sites.png", dpi=MAP_DPI)
 
 
+def write_table(path: Path, columns: Mapping[str, NDArray[Any]]) -> None:
+    """Write ``(N,)`` columns as CSV. Floats are rounded by their column's name, unless the column is of objects."""
+    cells = [_cells(name, values) for name, values in columns.items()]
+    write_csv(path, [inert(printable(name)) for name in columns], zip(*cells, strict=True))
+
+
+def _as_cell(value: object) -> object:
+    """Neither a spreadsheet nor a terminal will obey text in it."""
+    if isinstance(value, str):
+        return inert(printable(value))
+    return "" if isinstance(value, float) and math.isnan(value) else value
+
+
 def _cells(name: str, values: NDArray[Any]) -> list[object]:
     """One column as the cells of a CSV table. NaN becomes an empty cell."""
     if not np.issubdtype(values.dtype, np.floating):
-        return [inert(value) if isinstance(value, str) else value for value in values.tolist()]
+        return values.tolist() if values.dtype.kind in "iub" else list(map(_as_cell, values.tolist()))
     form = _FORMATS.get(name, _USUAL_FORMAT)
     return ["" if math.isnan(value) else format(value, form) for value in values.tolist()]

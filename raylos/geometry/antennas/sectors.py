@@ -1,5 +1,6 @@
 """The wedge of ground that a site with an azimuth serves."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -50,16 +51,21 @@ class Sectors(NamedTuple):
         return ((-half <= angle) & (angle < half)) | (half >= ALL_ROUND / 2) | is_at_foot
 
 
-def sectors_of(scene: Scene, sites: Points) -> Sectors:
-    """The sites' sectors. One that has an azimuth but no beamwidth gets the usual one, with a warning."""
-    has_azimuth = np.isfinite(sites.azimuth)
-    lacks_width = has_azimuth & np.isnan(sites.beamwidth)
+def with_beamwidths(sites: Points) -> Points:
+    """Give the usual beamwidth, with a warning, to each site that has an azimuth but none."""
+    lacks_width = np.isfinite(sites.azimuth) & np.isnan(sites.beamwidth)
     if lacks_width.any():
         warn(
             f"{lacks_width.sum():,} of {len(sites):,} sites, such as {str(sites.name[lacks_width][0])!r}, have an "
             f"azimuth but no beamwidth, so each serves {USUAL_BEAMWIDTH:g}°. Add a column `beamwidth` to change that"
         )
-    width = np.where(has_azimuth, np.where(lacks_width, USUAL_BEAMWIDTH, sites.beamwidth), ALL_ROUND)
+    return replace(sites, beamwidth=np.where(lacks_width, USUAL_BEAMWIDTH, sites.beamwidth))
+
+
+def sectors_of(scene: Scene, sites: Points) -> Sectors:
+    """The sites' sectors, on the scene's grid."""
+    has_azimuth = np.isfinite(sites.azimuth)
+    width = np.where(has_azimuth, with_beamwidths(sites).beamwidth, ALL_ROUND)
     bearing = np.zeros(len(sites))
     bearing[has_azimuth] = grid_bearings(scene, sites.position[has_azimuth], sites.azimuth[has_azimuth])
     return Sectors(sites.position[:, :2], bearing, width)

@@ -1,6 +1,7 @@
 """Choosing the sites that together serve the most receivers."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,9 @@ from raylos.placement.area import scene_of
 from raylos.tracing.tracer import Tracer, zone_detour
 from raylos.visibility.graph import as_reach
 from raylos.visibility.serving.sight import Progress, sight_matrix, weights_of
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _USUAL_COUNT = 10
 _MOST_REDUNDANCY = 1000
@@ -138,6 +142,13 @@ def choose_sites(
     bound = upper_bound(problem, max(count, len(order)), order)
     advance(_BOUND)
     return SiteChoice(new[order], shares, before, bound=max([bound, *shares.tolist()]))
+
+
+def shares_best_first(sight: "csr_array", weights: FloatArray, k: int) -> FloatArray:
+    """The share served after each of the sites of a ``sight_matrix``, taken in the order of greedy steps."""
+    from raylos.visibility.serving.search import Problem, best_first
+
+    return best_first(Problem(sight, weights, np.full(len(weights), k)), list(range(sight.shape[0])))[1]
 
 
 def _count_or_share(count: int | None, share: float | None) -> tuple[int, float | None]:

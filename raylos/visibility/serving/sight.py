@@ -78,6 +78,8 @@ def receivers_of(sight: "csr_array", site: int) -> NDArray[np.int32]:
 
 def links_in_range(sites: FloatArray, sectors: Sectors, rx: FloatArray, reach: float) -> Iterator[tuple[int, IntArray]]:
     """Each site's number, with the receivers that are in its range and its sector, whether they are in sight or not."""
+    if not len(rx):
+        return
     cells = ReceiverCells(rx, reach)
     for site, position in enumerate(sites):
         for numbers, points, _ in cells.in_range(position, in_3d=True):
