@@ -6,15 +6,14 @@ from raylos._checks import BoolArray, FloatArray, number
 from raylos.errors import InputError, warn
 from raylos.geometry.antennas.points import Points
 from raylos.geometry.scene import ground_of
-from raylos.placement.area import Probe, heights_of, scene_of
+from raylos.placement.area import Probe, scene_of
 from raylos.placement.given_places import plan_positions
-from raylos.placement.open_air import nearest_open_air
+from raylos.placement.open_air import are_buried, nearest_open_air
 from raylos.readers.common.options import CrsLike
 from raylos.readers.points import RawPoints, read_points
 from raylos.readers.points.headings import unread_columns
 
 _SAME_HEIGHT = 0.1  # metres
-_ON_A_SURFACE = 0.01  # metres under a roof or the ground, within which a point is on it but for rounding
 
 
 def load_points(
@@ -75,7 +74,7 @@ def place_points(raw: RawPoints, tracer: Probe, *, height: float | None = None, 
     position = np.column_stack([xy, _z(raw, tracer, xy, default_height)])
 
     moved = np.zeros(len(raw))
-    is_buried = _is_buried(tracer, position)
+    is_buried = are_buried(tracer, position)
     if is_buried.any() and move_outdoors:
         position[is_buried], distance = nearest_open_air(tracer, position[is_buried])
         moved[is_buried] = np.nan_to_num(distance)
@@ -146,15 +145,9 @@ def _height_for_the_rest(raw: RawPoints, is_missing: BoolArray, default_height: 
     if default_height is None:
         raise InputError(
             f"{raw.source}: there is no height in {raw.rows(is_missing)}. Fill a column height, height_above_roof or "
-            "altitude, or give height= in metres above the ground" + (hint and f". The {hint}")
+            "altitude, or give metres above the ground as height= (--tx-height, --rx-height)"
+            + (hint and f". The {hint}")
         )
     if hint:
         warn(f"{raw.source}: every point is {default_height:g} m above the ground, since {hint} height")
     return default_height
-
-
-def _is_buried(tracer: Probe, position: FloatArray) -> BoolArray:
-    """Which points are under the ground, or under a roof that is not an interior's."""
-    raised = position + np.array([0, 0, _ON_A_SURFACE])
-    is_underground = heights_of(tracer.scene, raised) < 0
-    return is_underground if tracer.scene.interior else is_underground | tracer.indoor(raised)

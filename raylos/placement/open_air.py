@@ -16,6 +16,7 @@ _FINEST_STEP = 0.1
 _STEP_SHARE = 0.02
 _RIM_POINTS = 32  # a square corner reaches a tenth of the margin past these at most
 _POINTS_AT_ONCE = 256
+_ON_A_SURFACE = 0.01  # metres under a roof or the ground, within which a point is on it but for rounding
 
 
 class Moved(NamedTuple):
@@ -68,6 +69,24 @@ def nearest_open_air(tracer: Probe, points: ArrayLike, *, margin: float = 1.0, r
         warn(f"{is_stuck.sum():,} of {len(starts):,} points have no open air within {reach:g} m, and were not moved")
         ends[is_stuck] = starts[is_stuck]
     return Moved(ends.reshape(given.shape), distance.reshape(given.shape[:-1]))
+
+
+def are_buried(tracer: Probe, position: FloatArray) -> BoolArray:
+    """Which points are under the ground, or under a roof that is not an interior's."""
+    raised = position + np.array([0, 0, _ON_A_SURFACE])
+    is_underground = heights_of(tracer.scene, raised) < 0
+    return is_underground if tracer.scene.interior else is_underground | tracer.indoor(raised)
+
+
+def moved_outdoors(tracer: Probe, points: FloatArray) -> FloatArray:
+    """``(N, 3)`` points, with those that ``are_buried`` moved to the nearest open air."""
+    moved = points.astype(float)
+    is_buried = are_buried(tracer, points)
+    if is_buried.any():
+        # A table of links names the same mast many times, and the search is slow.
+        distinct, which = np.unique(points[is_buried], axis=0, return_inverse=True)
+        moved[is_buried] = nearest_open_air(tracer, distinct).points[which.ravel()]
+    return moved
 
 
 def _search(tracer: Probe, starts: FloatArray, margin: float, reach: float) -> FloatArray:

@@ -16,9 +16,9 @@ from raylos.errors import InputError, warn
 from raylos.geometry.antennas.points import Points, as_named_points, joined_points
 from raylos.geometry.crs import WGS84, transformer
 from raylos.placement.given_points import place_points
+from raylos.placement.open_air import moved_outdoors
 from raylos.readers.common.window import Window, window_around
 from raylos.readers.points import RawPoints, read_points
-from raylos.study.planning.outdoors import moved_outdoors
 from raylos.tracing.tracer import Tracer
 
 _MOST_NAMES_LISTED = 8

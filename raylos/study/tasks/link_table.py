@@ -11,9 +11,9 @@ import numpy as np
 from raylos._checks import FloatArray, one_of
 from raylos._files import record, whole_file, will_read, will_write
 from raylos.errors import collected_warnings, warn
+from raylos.placement.open_air import moved_outdoors
 from raylos.readers.tables.links import Links, opened_links
 from raylos.study.planning.cautions import warn_of_bulge
-from raylos.study.planning.outdoors import moved_outdoors
 from raylos.study.planning.settings import LosRule, TracerSettings
 from raylos.study.scene_source import SceneSource
 from raylos.study.tasks.buried_ends import BuriedEnds
