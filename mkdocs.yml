@@ -38,6 +38,7 @@ nav:
       - recipes/sky.md
       - recipes/carriage.md
       - recipes/sumo.md
+      - recipes/measurements.md
       - recipes/gpu.md
   - Guide:
       - los.md
@@ -52,6 +53,8 @@ nav:
       - motion.md
       - viewer.md
       - simulation.md
+      - calibration.md
+      - measured.md
       - datasets.md
       - reproductions.md
       - compiling.md

@@ -46,6 +46,8 @@ if TYPE_CHECKING:
     from raylos.statistics.elevation import elevation_curve
     from raylos.statistics.fitting import Fit, fit
     from raylos.statistics.traced_curves import height_curves, los_curve
+    from raylos.study.calibration.job import calibrate
+    from raylos.study.calibration.result import Calibration
     from raylos.study.job import run
     from raylos.study.result import Result
     from raylos.tracing.interface.blockers import Blockers
@@ -95,6 +97,8 @@ _HOMES = {
     "elevation_curve": "statistics.elevation",
     "Fit": "statistics.fitting",
     "fit": "statistics.fitting",
+    "calibrate": "study.calibration.job",
+    "Calibration": "study.calibration.result",
     "run": "study.job",
     "Result": "study.result",
     "Blockers": "tracing.interface.blockers",
@@ -115,6 +119,7 @@ _MODULES = ("placement",)
 __all__ = [
     "BackendError",
     "Blockers",
+    "Calibration",
     "Coverage",
     "Dataset",
     "DualEnvironment",
@@ -133,6 +138,7 @@ __all__ = [
     "Tracer",
     "Tracks",
     "__version__",
+    "calibrate",
     "carriage",
     "choose_sites",
     "correlation_distance",

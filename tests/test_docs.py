@@ -19,6 +19,8 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "meshes" / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 REAL_FILES = {
     "city.geojson": "manhattan_district.geojson",
+    "campus.osm": "duke_1.osm",
+    "drive_test.csv": "duke_3600mhz_rsrp.csv",
     "tile.laz": "ign_stbarth.laz",
     "streets.osm": "berlin_neukolln.osm",
     "fcd.xml.gz": "berlin_sumo_fcd.xml.gz",

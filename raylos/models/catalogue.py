@@ -20,6 +20,7 @@ from raylos.models.families import TINY, decay, exponential, piecewise, sigmoid,
 from raylos.models.height import UMA_HEIGHTS, uma_height_term
 from raylos.models.model import Formula, Model
 from raylos.models.stored import stored_model
+from raylos.models.stored_loss import names_a_file
 
 _MOST_CLUTTER_DENSITY = 0.999
 _MOST_BUILDINGS_ON_A_LINK = 10_000
@@ -266,9 +267,9 @@ def model(name: ModelLike, **parameters: Any) -> Model:
         >>> factory([10, 20])
         array([0.5 , 0.25])
     """
-    if isinstance(name, str | os.PathLike) and str(name).lower().endswith(".json"):
+    if names_a_file(name):
         options = {one_of(key, "parameter of a stored fit", ["family"]): value for key, value in parameters.items()}
-        return stored_model(Path(name), options.get("family"))
+        return stored_model(Path(str(name)), options.get("family"))
     found = getattr(name, "model", name)
     if not isinstance(found, Model):
         found = CATALOGUE[one_of(name, "model", CATALOGUE)]

@@ -86,7 +86,7 @@ class CloseIn(LossForm):
     range: tuple[float, float] = field(default=(1.0, np.inf), kw_only=True)
 
     def _line(self) -> tuple[float, float]:
-        return _free_space_at_one_metre(self.frequency), 10 * self.n
+        return free_space_at_one_metre(self.frequency), 10 * self.n
 
     @classmethod
     def fit(cls, distance: ArrayLike, loss: ArrayLike, frequency: Frequency) -> "CloseIn":
@@ -103,7 +103,7 @@ class CloseIn(LossForm):
         Raises:
             InputError: the shapes differ, a distance is not above 0, or the measurements are too few.
         """
-        found = _regress({"n": 10 * log_distance(distance)}, loss, known=_free_space_at_one_metre(frequency))
+        found = _regress({"n": 10 * log_distance(distance)}, loss, known=free_space_at_one_metre(frequency))
         return cls(hertz(frequency), found.coefficients["n"], sigma=found.sigma, intervals=found.intervals)
 
 
@@ -216,7 +216,7 @@ def _span(distance: ArrayLike) -> tuple[float, float]:
     return float(np.min(distance)), float(np.max(distance))
 
 
-def _free_space_at_one_metre(frequency: Frequency) -> float:
+def free_space_at_one_metre(frequency: Frequency) -> float:
     """20 lg(4π / λ), in decibels."""
     return float(20 * np.log10(4 * np.pi * hertz(frequency) / ROUNDED_SPEED_OF_LIGHT))
 

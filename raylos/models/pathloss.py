@@ -1,5 +1,7 @@
 """Path loss, outage and coverage over the two states of a link, LOS and NLOS."""
 
+import os
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ from raylos.models.catalogue import ModelLike, model
 from raylos.models.height import HIGHEST_UMA_TERMINAL, STREET_REFLECTION, environment_height
 from raylos.models.loss_forms import CloseIn, FloatingIntercept, LossForm, Winner
 from raylos.models.model import Model, probability_at, with_heights
+from raylos.models.stored_loss import names_a_file, stored_loss
 from raylos.models.urban_loss import UrbanLoss
 
 __all__ = ["CloseIn", "FloatingIntercept", "PathLoss", "Winner"]
@@ -293,15 +296,19 @@ def _chance_above(limit: FloatArray, mean: FloatArray, sigma: FloatArray | float
 
 
 def path_loss(
-    name: str, frequency: Frequency | None = None, *, probability: ModelLike | None = None, nlos: str = "close-in"
+    name: str | os.PathLike[str],
+    frequency: Frequency | None = None,
+    *,
+    probability: ModelLike | None = None,
+    nlos: str = "close-in",
 ) -> PathLoss:
-    """Get a published model of path loss in LOS and NLOS.
+    """Get a published model of path loss in LOS and NLOS, or one that ``calibrate`` saved.
 
     Args:
         name: ``"38.901-uma"`` or ``"38.901-umi"``; or NYU's ``"nyu-28"``, ``"nyu-73-access"``, ``"nyu-73-backhaul"``
-            or ``"nyu-73-hybrid"``.
-        frequency: in hertz, or text such as ``"28GHz"``. TR 38.901's models need one. NYU's use the one that was
-            measured, and warn if given another that is far from it.
+            or ``"nyu-73-hybrid"``; or the path of a ``calibration.json``.
+        frequency: in hertz, or text such as ``"28GHz"``. TR 38.901's models need one. The others use the one that
+            was measured, and warn if given another that is far from it.
         probability: anything that ``raylos.model`` takes, in place of the LOS model that was published with it. The
             antennas' heights stay those of the published one.
         nlos: the form of NYU's loss in NLOS, ``"close-in"`` or ``"floating"``.
@@ -319,6 +326,10 @@ def path_loss(
         >>> law.outage([50, 100, 200], max_loss=130).round(2)
         array([0.05, 0.38, 0.81])
     """
+    if names_a_file(name):
+        saved = stored_loss(Path(name))
+        saved = saved if frequency is None else saved.at(hertz(frequency))
+        return PathLoss(saved.los, saved.nlos, probability or Path(name))
     name = one_of(name, "path-loss model", NAMES)
     floating = one_of(nlos, "NLOS form", ("close-in", "floating")) == "floating"
     forms_of = _nyu_forms if name in _NYU else _urban_forms
@@ -327,6 +338,12 @@ def path_loss(
     law = PathLoss(los_form, nlos_form, probability or scenario)
     law._scenario = scenario
     return law
+
+
+def names_for(frequency: float) -> list[str]:
+    """The published models for a frequency in hertz: TR 38.901's, and any that NYU measured in that band."""
+    lowest, highest = _NYU_BAND
+    return [name for name in NAMES if name not in _NYU or lowest <= frequency / _NYU[name].frequency <= highest]
 
 
 def _urban_forms(name: str, frequency: Frequency | None, floating: bool) -> tuple[UrbanLoss, UrbanLoss]:

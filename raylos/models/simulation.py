@@ -1,6 +1,8 @@
 """A spatially consistent map of LOS, soft state and path loss, drawn from a model with no scene."""
 
+import os
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,11 +15,13 @@ from raylos.models.fields import los_field
 from raylos.models.model import Model, probability_at
 from raylos.models.pathloss import PathLoss, path_loss
 from raylos.models.soft import soft_los, soft_state
+from raylos.models.stored_loss import holds_a_loss, names_a_file, stored_loss
 
 _MOST_CELLS = 25_000_000
 _INTERIORS = ("indoor", "factory")
 
 # What is chosen if the caller does not say. Lengths are in metres.
+_USUAL_FREQUENCY = 28e9  # hertz
 _INDOOR_REACH = 20.0
 _OUTDOOR_REACH = 250.0
 _SHARE_OF_RANGE = 0.7  # a reach under 1/√2 of a model's range keeps the map's corners within it
@@ -61,11 +65,11 @@ def simulate(
     spacing: float | None = None,
     h_ut: float | None = None,
     h_bs: float | None = None,
-    frequency: Frequency = 28e9,
+    frequency: Frequency | None = None,
     kind: str = "anchor",
     correlation_distance: float | None = None,
     soft: str = "boundary",
-    loss: str | PathLoss | None = None,
+    loss: str | os.PathLike[str] | PathLoss | None = None,
     seed: Seed = 0,
 ) -> Simulation:
     """Draw a spatially consistent map of LOS and path loss from a model. What is not given is chosen to suit it.
@@ -77,12 +81,14 @@ def simulate(
         spacing: the side of a cell in metres; by default a 250th of the reach.
         h_ut: the terminals' height in metres; by default the model's own.
         h_bs: the base station's height in metres; by default the model's own.
-        frequency: in hertz, or text such as ``"28GHz"``, for the soft state and the loss.
+        frequency: in hertz, or text such as ``"28GHz"``, for the soft state and the loss. By default it is a
+            saved calibration's own, or else 28 GHz.
         kind: the kind of ``los_field`` that decides the states. Shadowing always comes from an ``"anchor"`` field.
         correlation_distance: of both fields, in metres; by default TR 38.901's for the model's setting.
         soft: ``"boundary"`` for ``soft_los``, or ``"38.901"`` for ``soft_state``.
-        loss: a ``PathLoss``, or a name that ``path_loss`` takes. By default it is ``"nyu-28"`` indoors and for NYU's
-            models, and otherwise TR 38.901's. Cells nearer than its least distance take the loss at that distance.
+        loss: a ``PathLoss``, or a name or file that ``path_loss`` takes. By default it is the ``model``'s own if that
+            is a ``calibration.json``; ``"nyu-28"`` indoors and for NYU's models; and otherwise TR 38.901's. Cells
+            nearer than its least distance take the loss at that distance.
         seed: for both fields.
 
     Returns:
@@ -98,6 +104,9 @@ def simulate(
         >>> bool(drawn.path_loss[drawn.los].mean() < drawn.path_loss[~drawn.los].mean())
         True
     """
+    loss = loss or loss_saved_with(model)
+    if frequency is None:
+        frequency = stored_loss(Path(str(loss)), warns=False).frequency if names_a_file(loss) else _USUAL_FREQUENCY
     model = catalogue.model(model)
     soft = one_of(soft, "soft state", ("boundary", "38.901"))
     given_h_ut = None if h_ut is None else number(h_ut, "h_ut", least=0)
@@ -138,11 +147,16 @@ def simulate(
         "field": state_field.kind,
         "correlation_distance": correlation_distance,
         "soft": soft,
-        "path_loss": loss if isinstance(loss, str) else "custom",
+        "path_loss": "custom" if isinstance(loss, PathLoss) else str(loss),
     }
     return Simulation(
         x=x, y=x.copy(), probability=probability, los=los, soft=softened, path_loss=decibels, settings=settings
     )
+
+
+def loss_saved_with(model: object) -> str | None:
+    """The model's own name, if that is the path of a ``calibration.json``."""
+    return str(model) if names_a_file(model) and holds_a_loss(Path(str(model))) else None
 
 
 def _usual_reach(model: Model) -> float:

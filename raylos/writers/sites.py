@@ -1,7 +1,7 @@
 """Tables of antennas, and the map of a run from every roof."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,20 @@ from raylos.visibility.census import kind_plan
 from raylos.writers.maps import MAP_DPI
 
 # Degrees are written to about a centimetre, and lengths to a millimetre. Any other number has six digits.
-_LENGTHS = ("x", "y", "z", "scene_x", "scene_y", "scene_z", "height", "distance", "rise", "moved", "area_in_sight")
+_LENGTHS = (
+    *(f"{end}_{axis}" for end in ("tx", "rx") for axis in "xyz"),
+    "x",
+    "y",
+    "z",
+    "scene_x",
+    "scene_y",
+    "scene_z",
+    "height",
+    "distance",
+    "rise",
+    "moved",
+    "area_in_sight",
+)
 _FORMATS = {"lon": ".7f", "lat": ".7f", **dict.fromkeys(_LENGTHS, ".3f")}
 _USUAL_FORMAT = ".6g"
 _MARGIN_SHARE, _MARGIN_METRES = 0.03, 2  # together they make the map's margin around the sites
@@ -49,6 +62,20 @@ def write_table(path: Path, columns: Mapping[str, NDArray[Any]]) -> None:
     """Write ``(N,)`` columns as CSV. Floats are rounded by their column's name, unless the column is of objects."""
     cells = [_cells(name, values) for name, values in columns.items()]
     write_csv(path, [inert(printable(name)) for name in columns], zip(*cells, strict=True))
+
+
+def kept_apart(given: Mapping[str, NDArray[Any]], ours: Collection[str]) -> dict[str, NDArray[Any]]:
+    """A user's columns, with ``_given`` after any name that one of ours has in any letter case."""
+    taken = {label.lower() for label in (*given, *ours)}
+    ours_only = {label.lower() for label in ours}
+    renamed = {}
+    for label, values in given.items():
+        if label.lower() in ours_only:
+            while label.lower() in taken:
+                label += "_given"
+            taken.add(label.lower())
+        renamed[label] = values
+    return renamed
 
 
 def _as_cell(value: object) -> object:

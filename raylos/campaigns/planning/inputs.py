@@ -26,10 +26,10 @@ def hash_inputs(spec: Spec) -> dict[str, str]:
     return inputs
 
 
-def require_same_site_file(spec: Spec, inputs: Mapping[str, str]) -> None:
-    """Raise if the file of sites, which each new realisation reads, no longer has the hash that it began with."""
-    if spec.site_file and source_hash(expand(spec.path(spec.site_file))) != inputs[spec.site_file]:
-        raise InputError(f"{spec.path(spec.site_file)} has changed since the run began, or differs on this worker")
+def require_same_file(spec: Spec, file: str, inputs: Mapping[str, str]) -> None:
+    """Raise if a file that is read again and again no longer has the hash that it began with."""
+    if source_hash(expand(spec.path(file))) != inputs[file]:
+        raise InputError(f"{spec.path(file)} has changed since the run began, or differs on this worker")
 
 
 def identity_of(spec: Spec, inputs: Mapping[str, str]) -> str:

@@ -12,7 +12,7 @@ from raylos._checks import BoolArray, FloatArray, IntArray
 from raylos.campaigns.planning import partition
 from raylos.campaigns.planning.antennas import receivers_region, transmitters_of
 from raylos.campaigns.planning.campaign import Campaign
-from raylos.campaigns.planning.inputs import require_same_site_file
+from raylos.campaigns.planning.inputs import require_same_file
 from raylos.campaigns.planning.settings import Kept, SceneFacts, open_setting
 from raylos.campaigns.planning.variation import derived_seed
 from raylos.errors import InputError, warn
@@ -100,7 +100,8 @@ class Realisation:
             self.tx = np.outer(campaign.choices.bins, (0, 0, 1))
             self.tx_heights = np.array([self.sky.altitude or 0.0])
         else:
-            require_same_site_file(spec, campaign.inputs)
+            if spec.site_file:
+                require_same_file(spec, spec.site_file, campaign.inputs)
             self.tx = transmitters_of(spec, self.setting, self.tracer, number, kept)
             warn_if_indoor(self.tracer, self.tx)
             self.tx_heights = self._above_ground(self.tx)

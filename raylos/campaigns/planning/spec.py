@@ -12,6 +12,8 @@ from typing import Any
 from raylos.campaigns.planning.spec_keys import TABLE_KEYS, TOP_KEYS, checked_table
 from raylos.campaigns.planning.variation import ScenePlan, derived_seed
 from raylos.errors import InputError
+from raylos.models.pathloss import path_loss
+from raylos.models.stored_loss import names_a_file
 from raylos.readers.common.files import check_file, decode
 from raylos.readers.common.options import naming
 from raylos.readers.inputs import locate
@@ -58,9 +60,14 @@ class Spec:
         return self["transmitters"].get("file")
 
     @property
+    def loss_file(self) -> str | None:
+        """The calibration that the path loss is read from, as the specification names it."""
+        return self["output"]["path_loss"] if names_a_file(self["output"]["path_loss"]) else None
+
+    @property
     def files(self) -> list[str]:
         """Every file that the specification names."""
-        return self.scene.files + self.area_files + ([self.site_file] if self.site_file else [])
+        return self.scene.files + self.area_files + [file for file in (self.site_file, self.loss_file) if file]
 
     @property
     def area_files(self) -> list[str]:
@@ -98,7 +105,7 @@ class Spec:
     def settings_to_keep(self) -> dict[str, int]:
         """Each ``scene_key``, with the first realisation that has it. Empty if the campaign reads no file."""
         if self.scene.is_generated:
-            return {self.scene_key(0): 0} if self.files else {}
+            return {self.scene_key(0): 0} if set(self.files) - {self.loss_file} else {}
         step = 1 if self.scene.ranges else self["realisations"]
         first_numbers: dict[str, int] = {}
         for number in range(0, self.realisations, step):
@@ -214,3 +221,6 @@ def _check_outputs(spec: Spec) -> None:
         raise InputError("in [output], raster_size needs rasters")
     if output["path_loss"] and not (spec["frequencies"] and output["links"]):
         raise InputError("in [output], path_loss needs frequencies and links")
+    if spec.loss_file:  # so that a faulty file, or what it did not measure, is told of before any work
+        for frequency in spec["frequencies"]:
+            path_loss(spec.path(spec.loss_file), frequency)

@@ -7,6 +7,7 @@ from raylos._checks import as_finite, as_k_factor, as_points, as_rectangle, hert
 from raylos.errors import InputError
 from raylos.models import pathloss
 from raylos.models.families import FAMILIES
+from raylos.models.stored_loss import names_a_file
 from raylos.placement.area import as_heights
 from raylos.placement.transmitters import KINDS
 from raylos.statistics.elevation import as_elevations
@@ -108,6 +109,11 @@ def _choice(*options: str) -> Check:
     return lambda value, name: one_of(value, name, options)
 
 
+def _path_loss(value: object, name: str) -> str:
+    """A published model, or a ``calibration.json``."""
+    return str(value) if names_a_file(value) else one_of(value, name, pathloss.NAMES)
+
+
 def _flag_or(check: Check) -> Check:
     return lambda value, name: value if isinstance(value, bool) else check(value, name)
 
@@ -145,7 +151,7 @@ TABLE_KEYS = {
     "output": {
         "links": Key(True, _flag),
         "blocker": Key(LEFT_OUT, _flag),
-        "path_loss": Key(None, _choice(*pathloss.NAMES)),
+        "path_loss": Key(None, _path_loss),
         "shadowing": Key(True, _flag),
         "rasters": Key(False, _flag_or(_length)),
         "raster_size": Key(LEFT_OUT, _rows_and_columns),

@@ -7,11 +7,12 @@ import pyarrow as pa
 
 from raylos._checks import FloatArray, IntArray
 from raylos.campaigns.planning import partition
+from raylos.campaigns.planning.inputs import require_same_file
 from raylos.campaigns.planning.realisation import Realisation, Receivers
 from raylos.campaigns.storage.tables import RX_POSITION, TX_POSITION, Columns, blocker_columns, loss_columns
 from raylos.errors import collected_warnings, warn
 from raylos.geometry.objects import KINDS, kind_codes
-from raylos.models.pathloss import path_loss
+from raylos.models.pathloss import PathLoss, path_loss
 from raylos.tracing.queries import AllPairs, add_counts, los_by_rules
 
 _Arrays = dict[str, np.ndarray]
@@ -124,12 +125,20 @@ class LinkRows:
 
     def _path_losses(self, rows: _Arrays, los_column: str, seed: int) -> np.ndarray:
         """Each row's loss in dB, at the frequency of a LOS column and in the state that it gives."""
-        output = self._campaign.spec["output"]
+        spec = self._campaign.spec
+        output = spec["output"]
+        if spec.loss_file:
+            require_same_file(spec, spec.loss_file, self._campaign.inputs)
         tx = np.stack([rows[name] for name in TX_POSITION], axis=-1)
         rx = np.stack([rows[name] for name in RX_POSITION], axis=-1)
         h_bs = np.maximum(self._realisation.tx_heights, 0)[rows["tx"]]
         with collected_warnings() as complaints:
-            model = path_loss(output["path_loss"], self._campaign.rules[los_column]["frequency"])
+            frequency = self._campaign.rules[los_column]["frequency"]
+            model = (
+                _saved_model(spec.path(spec.loss_file), frequency)
+                if spec.loss_file
+                else path_loss(output["path_loss"], frequency)
+            )
             loss = model.links(
                 tx, rx, rows[los_column], shadowing=output["shadowing"], seed=seed, h_ut=rows["rx_height"], h_bs=h_bs
             )
@@ -193,3 +202,9 @@ def _joined(pieces: list[_Arrays]) -> _Arrays:
     if len(pieces) == 1:
         return pieces[0]
     return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+
+
+def _saved_model(file: str, frequency: float | None) -> PathLoss:
+    """Its warnings were given when the specification was read."""
+    with collected_warnings():
+        return path_loss(file, frequency)

@@ -16,7 +16,9 @@ _CHANNEL = "Correlation, soft state and path loss"
 
 
 def simulate(
-    name: Annotated[str, typer.Argument(metavar="MODEL", help="A name from raylos models, or a fit.json.")],
+    name: Annotated[
+        str, typer.Argument(metavar="MODEL", help="A name from raylos models, a fit.json or a calibration.json.")
+    ],
     *,
     out: Annotated[Path, option(OUTPUT, "DIR", "The folder for the results.")] = Path("raylos-out"),
     as_json: shared.Json = False,
@@ -30,14 +32,14 @@ def simulate(
         float | None, option(MAP, "METRES", "How far it reaches on each side of the base station.", flag="--range")
     ] = None,
     spacing: Annotated[float | None, option(MAP, "METRES", "The side of a cell.")] = None,
-    frequency: Annotated[str, option(_CHANNEL, "F", "The frequency of the soft state and the path loss.")] = "28GHz",
+    frequency: Annotated[str | None, option(_CHANNEL, "F", "By default a calibration's own, or else 28GHz.")] = None,
     field: Annotated[str, option(_CHANNEL, "KIND", "The random field: anchor or complex-normal.")] = "anchor",
     correlation_distance: Annotated[
         float | None, option(_CHANNEL, "METRES", "That of the field; by default TR 38.901's.")
     ] = None,
     soft: Annotated[str, option(_CHANNEL, "KIND", "The soft state: boundary or 38.901.")] = "boundary",
     path_loss: Annotated[
-        str | None, option(_CHANNEL, "NAME", "Such as 38.901-uma, 38.901-umi, nyu-28 or nyu-73-hybrid.")
+        str | None, option(_CHANNEL, "NAME", "Such as 38.901-uma or nyu-28; or a calibration.json.")
     ] = None,
     seed: shared.Seed = 0,
 ) -> None:
@@ -58,7 +60,7 @@ def simulate(
         spacing=spacing,
         h_ut=h_ut,
         h_bs=h_bs,
-        frequency=parse_frequency(frequency),
+        frequency=None if frequency is None else parse_frequency(frequency),
         kind=field,
         correlation_distance=correlation_distance,
         soft=soft,

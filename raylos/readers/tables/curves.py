@@ -22,7 +22,7 @@ _SPELLINGS = {
 }
 _WORDS_FOR_LOS = ("true", "yes", "y", "t", "los", "wahr", "vrai", "verdadero", "vero")
 _WORDS_FOR_NLOS = ("false", "no", "n", "f", "nlos", "falsch", "faux", "falso")
-_DIGIT_OF_WORD = dict.fromkeys(_WORDS_FOR_LOS, "1") | dict.fromkeys(_WORDS_FOR_NLOS, "0")
+DIGIT_OF_WORD = dict.fromkeys(_WORDS_FOR_LOS, "1") | dict.fromkeys(_WORDS_FOR_NLOS, "0")
 
 _CLEARLY_ABOVE_ONE = 1.5
 _ROUNDING = 1e-9
@@ -50,7 +50,7 @@ def read_curve(
     optional = [] if with_height else ["height"]
     table = read_table(path, layouts, _SPELLINGS, encoding=encoding, decimal=decimal, optional=optional)
     if "los" in table.columns:
-        table.set_cells("los", [_DIGIT_OF_WORD.get(cell.strip().lower(), cell) for cell in table.cells("los")])
+        table.set_cells("los", [DIGIT_OF_WORD.get(cell.strip().lower(), cell) for cell in table.cells("los")])
 
     axis = next(iter(table.columns))
     distance = table.numbers(axis)

@@ -1,7 +1,7 @@
 """Tables of links."""
 
 import contextlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -15,7 +15,7 @@ from raylos.geometry.scene import Scene
 from raylos.readers.common.options import naming
 from raylos.readers.tables.delimited import FoundTable, find_table
 from raylos.readers.tables.table import Table, decimal_mark
-from raylos.readers.tables.text import opened_text
+from raylos.readers.tables.text import Text, opened_text
 from raylos.readers.tables.totals import may_have_totals
 
 _ROWS_AT_ONCE = 20_000
@@ -70,15 +70,28 @@ def opened_links(
     path: Path, scene: Scene, *, encoding: str | None = None, decimal: str | None = None
 ) -> Iterator[LinkTable]:
     """Open a table of links whose ends are in the scene's metres, or in degrees with heights above the ground."""
-    layouts = [[f"{end}_{axis}" for end in _ENDS for axis in axes] for axes in (_AXES_IN_METRES, _AXES_ON_EARTH)]
     with opened_text(path, encoding) as text:
-        try:
-            found = find_table(text, layouts + _layouts_with_roofs(), _SPELLINGS, decimal=decimal)
-        except InputError:
-            # This fails too, with a message that lists only the two usual layouts.
-            found = find_table(text, layouts, _SPELLINGS, decimal=decimal)
-        _warn_of_unused_roofs(found.empty)
-        yield _surveyed(found, scene)
+        yield _surveyed(find_links(text, decimal, {}), scene)
+
+
+def find_links(text: Text, decimal: str | None, optional: Mapping[str, str]) -> FoundTable:
+    """Find the header of a table of links. ``optional`` has further columns to take, each with its other spellings."""
+    layouts = [[f"{end}_{axis}" for end in _ENDS for axis in axes] for axes in (_AXES_IN_METRES, _AXES_ON_EARTH)]
+    spellings = {**_SPELLINGS, **optional}
+    try:
+        found = find_table(text, layouts + _layouts_with_roofs(), spellings, decimal=decimal, optional=list(optional))
+    except InputError:
+        # This fails too, with a message that lists only the two usual layouts.
+        found = find_table(text, layouts, spellings, decimal=decimal, optional=list(optional))
+    _warn_of_unused_roofs(found.empty)
+    return found
+
+
+def links_of(table: Table, scene: Scene) -> Links:
+    """Put the ends of a table's links in the scene."""
+    columns = {name: table.numbers(name) for name in table.columns if name in _SPELLINGS}
+    with naming(f"{table.path}:"):
+        return Links(table, columns, _points("tx", columns, scene), _points("rx", columns, scene))
 
 
 def _warn_of_unused_roofs(table: Table) -> None:
@@ -111,7 +124,7 @@ def _surveyed(found: FoundTable, scene: Scene) -> LinkTable:
         links += len(part.rows)
         blank = _still_blank(blank, part)
     decimal = found.empty.decimal or decimal_mark(found.parts(_ROWS_AT_ONCE))
-    return LinkTable(links, blank, _links_of(found.parts(_ROWS_AT_ONCE), decimal, scene))
+    return LinkTable(links, blank, _links_in_parts(found.parts(_ROWS_AT_ONCE), decimal, scene))
 
 
 def _held_whole(table: Table, blank: set[int], scene: Scene) -> LinkTable:
@@ -119,20 +132,15 @@ def _held_whole(table: Table, blank: set[int], scene: Scene) -> LinkTable:
     rows = range(len(table.rows))
     parts = (table.of_rows(list(rows[first : first + _ROWS_AT_ONCE])) for first in rows[::_ROWS_AT_ONCE])
     decimal = table.decimal or decimal_mark([table])
-    return LinkTable(len(rows), _still_blank(blank, table), _links_of(parts, decimal, scene))
+    return LinkTable(len(rows), _still_blank(blank, table), _links_in_parts(parts, decimal, scene))
 
 
 def _still_blank(places: set[int], table: Table) -> set[int]:
     return {place for place in places if not any(row[place].strip() for row in table.rows)}
 
 
-def _links_of(parts: Iterable[Table], decimal: str, scene: Scene) -> Iterator[Links]:
-    for part in parts:
-        table = replace(part, decimal=decimal)
-        columns = {name: table.numbers(name) for name in table.columns}
-        with naming(f"{table.path}:"):
-            tx, rx = _points("tx", columns, scene), _points("rx", columns, scene)
-        yield Links(table, columns, tx, rx)
+def _links_in_parts(parts: Iterable[Table], decimal: str, scene: Scene) -> Iterator[Links]:
+    return (links_of(replace(part, decimal=decimal), scene) for part in parts)
 
 
 def _points(end: str, columns: dict[str, FloatArray], scene: Scene) -> FloatArray:

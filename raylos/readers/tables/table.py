@@ -17,7 +17,7 @@ from raylos.readers.common.units import METRES_PER_UNIT
 UNIT_SCALES = (
     METRES_PER_UNIT
     | dict.fromkeys(("%", "percent", "pct"), 0.01)
-    | dict.fromkeys(("", "-", "deg", "degree", "degrees", "°", "db", "01", "10"), 1.0)
+    | dict.fromkeys(("", "-", "deg", "degree", "degrees", "°", "db", "dbm", "01", "10"), 1.0)
 )
 
 _LONGEST_QUOTE = 40

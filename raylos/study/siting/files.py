@@ -8,12 +8,12 @@ import numpy as np
 from raylos._checks import BoolArray, FloatArray
 from raylos.geometry.antennas.points import Points
 from raylos.geometry.antennas.sectors import Sectors
-from raylos.study.siting.outcome import Columns, SitePlan, kept_apart
+from raylos.study.siting.outcome import Columns, SitePlan
 from raylos.visibility.census import kind_plan
 from raylos.visibility.serving.choice import shares_best_first
 from raylos.writers.features import FeatureSet, write_geojson, write_kml
 from raylos.writers.maps import MAP_DPI
-from raylos.writers.sites import write_table
+from raylos.writers.sites import kept_apart, write_table
 
 TABLES_AND_PICTURE = ("receivers.csv", "sites.csv", "plan.png")
 ON_THE_EARTH = ("plan.geojson", "plan.kml")

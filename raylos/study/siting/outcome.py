@@ -1,6 +1,5 @@
 """What ``raylos plan`` found, as tables and as a record."""
 
-from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,6 +14,7 @@ from raylos.study.siting.request import Receivers
 from raylos.visibility.serving.choice import SiteChoice
 from raylos.visibility.serving.coverage import NO_SITE, Coverage
 from raylos.visibility.serving.rises import Rises
+from raylos.writers.sites import kept_apart
 
 Columns = dict[str, NDArray[Any]]
 
@@ -135,17 +135,3 @@ class SitePlan:
 
     def _lengths(self, sites: IntArray, receivers: IntArray) -> FloatArray:
         return np.linalg.norm(self.sites.position[sites] - self.receivers.points.position[receivers], axis=1)
-
-
-def kept_apart(given: Mapping[str, NDArray[Any]], ours: Collection[str]) -> Columns:
-    """A user's columns, with ``_given`` after any name that one of ours has in any letter case."""
-    taken = {label.lower() for label in (*given, *ours)}
-    ours_only = {label.lower() for label in ours}
-    renamed = {}
-    for label, values in given.items():
-        if label.lower() in ours_only:
-            while label.lower() in taken:
-                label += "_given"
-            taken.add(label.lower())
-        renamed[label] = values
-    return renamed

@@ -77,7 +77,7 @@ def trace_table(
         tally = _Tally(tracer)
         with collected_warnings() as warnings:
             for as_read in table.parts:
-                part = _on_roofs(tracer, as_read)
+                part = on_roofs(tracer, as_read)
                 moves: Columns = {}
                 if move_outdoors:
                     part, moves = _outdoors(tracer, part)
@@ -151,7 +151,7 @@ def _writer(stream: TextIO, suffix: str, document: dict[str, Any]) -> DelimitedL
     return DelimitedLinks(stream, "\t" if suffix == ".tsv" else ",")
 
 
-def _on_roofs(tracer: Tracer, part: Links) -> Links:
+def on_roofs(tracer: Tracer, part: Links) -> Links:
     """The links with each height above a roof made into the scene's z."""
 
     def placed(end: str, points: FloatArray) -> FloatArray:

@@ -6,7 +6,7 @@ from typing import Any
 
 from raylos._files import json_text, make_folder, record, will_write, write_arrays
 from raylos.models.catalogue import model
-from raylos.models.simulation import Simulation, simulate
+from raylos.models.simulation import Simulation, loss_saved_with, simulate
 from raylos.writers.suffixes import require_folder_name
 
 
@@ -26,6 +26,7 @@ def simulate_into(folder: Path, name: str, parameters: Mapping[str, Any], seed: 
     require_folder_name(folder)
     arrays, picture = folder / "simulation.npz", folder / "simulation.png"
     will_write(arrays, picture)
+    options["loss"] = options.get("loss") or loss_saved_with(name)
     drawn = simulate(model(name, **parameters), seed=seed, **options)
 
     inputs = drawn.settings | {"parameters": dict(parameters), "seed": seed}

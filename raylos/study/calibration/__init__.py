@@ -1,0 +1,1 @@
+"""``calibrate``: a two-state model of path loss from measured links."""
