@@ -24,8 +24,11 @@ def test_a_spreadsheet_of_power_is_read_with_its_outages_and_its_text_kept(cli):
         for point, cell, state in zip(rx, cells, los, strict=True):
             place = [f"{value:.2f}".replace(".", ",") for value in point]
             writer.writerow(["=1+1", 138, 276, 10, *place, cell, "LOS" if state else "NLOS", "@x"])
+        writer.writerow(["=1+1", 138, 276, 10, "", "", 1, -80, "", ""])
 
-    found = json.loads(cli("calibrate", "madrid", "drive.csv", "--frequency", "3.5GHz", "--json").out)
+    done = cli("calibrate", "madrid", "drive.csv", "--frequency", "3.5GHz", "--json")
+    assert "1 rows that have no position, the first on line 82" in done.err
+    found = json.loads(done.out)
     assert found["links"]["left_out"] == {"outage or no value": 5}
     assert [found["path_loss"][state]["n"] for state in ("los", "nlos")] == pytest.approx([2, 3.5], abs=1e-3)
     assert found["offsets"] == {"=1+1": pytest.approx(20, abs=0.05)}

@@ -59,7 +59,7 @@ def read_measurements(path: Path, *, encoding: str | None = None, decimal: str |
     """Read a table whose ends are given as for ``raylos trace``."""
     will_read(Path("/dev/stdin") if str(path) == "-" else path)
     with opened_text(path, encoding) as text:
-        table = find_links(text, decimal, _SPELLINGS).whole()
+        table = _without_unplaced(find_links(text, decimal, _SPELLINGS).whole())
     of_numbers = {name: place for name, place in table.columns.items() if name not in _WORDS}
     table.decimal = table.decimal or decimal_mark([replace(table, columns=of_numbers)])
 
@@ -81,6 +81,17 @@ def read_measurements(path: Path, *, encoding: str | None = None, decimal: str |
         beamwidth=_numbers_where_given(table, "beamwidth") if "beamwidth" in table.columns else None,
         labels=_labels(table) if "label" in table.columns else None,
     )
+
+
+def _without_unplaced(table: Table) -> Table:
+    """A logger leaves the place empty while it has no fix. A missing height alone is still an error."""
+    places = [table.cells(name) for name in table.columns if name.endswith(("_x", "_y", "_lon", "_lat"))]
+    is_placed = [all(map(_IS_A_VALUE.match, cells)) for cells in zip(*places, strict=True)]
+    if all(is_placed) or not any(is_placed):
+        return table
+    first = table.lines[is_placed.index(False)]
+    warn(f"{table.path}: left out {is_placed.count(False):,} rows that have no position, the first on line {first}")
+    return table.of_rows([row for row, has_place in enumerate(is_placed) if has_place])
 
 
 def _numbers_where_given(table: Table, name: str) -> FloatArray:

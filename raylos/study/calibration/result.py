@@ -100,7 +100,7 @@ class Calibration:
         of_run = curve.to_dict()
         self._curve = {key: of_run[key] for key in _OF_THE_CURVE} | {"fits": [plain(curve.best.to_dict())]}
         self._scene_origin = of_run["inputs"]["scene"]
-        self._scene = scene
+        self._city = scene
         self._measured = links
         self._fitted = fitted
         self._settings = settings
@@ -200,7 +200,7 @@ def write_calibration(
     base, terminal = fixed_and_moving(links.tx, links.rx)
     places = np.concatenate([base, terminal])[np.tile(links.left_out != BEYOND_DATA, 2), :2]
     margin = _MARGIN_SHARE * np.ptp(places, axis=0).max() + _MARGIN_METRES
-    kinds = kind_plan(found._scene, np.array([places.min(axis=0) - margin, places.max(axis=0) + margin]))
+    kinds = kind_plan(found._city, np.array([places.min(axis=0) - margin, places.max(axis=0) + margin]))
     figure, axes = new_figure(size=map_size(kinds.values.shape, True))
     plot_errors(axes, kinds, base, terminal, errors)
     save(figure, folder.path / "errors.png", dpi=MAP_DPI)
