@@ -15,6 +15,7 @@ import raylos
 from raylos.cli import main
 from raylos.tracing.choice import BACKENDS
 from raylos.tracing.cuda.device import NoGpuError, find_device
+from tests import ns3 as ns3_tools
 from tests.tracing.cuda import nvrtc, standin
 
 settings.register_profile(
@@ -29,6 +30,15 @@ def ptx_tools():
     if sys.platform != "linux" or not shutil.which("c++") or nvrtc.library() is None:
         assert not os.environ.get("CI"), "CI must be able to run the kernels' PTX"
         pytest.skip("running the kernels' PTX needs Linux, the NVRTC wheel and a C++ compiler")
+
+
+@pytest.fixture(scope="session")
+def ns3():
+    """The module ``tests.ns3``, with its ``build`` and ``run``. Skip the test unless ns-3 is installed."""
+    if not ns3_tools.is_installed():
+        assert not os.environ.get("CI"), "CI must be able to compile against ns-3"
+        pytest.skip("compiling for ns-3 needs a C++ compiler, and Debian's libns3-dev and libgsl-dev")
+    return ns3_tools
 
 
 @pytest.fixture

@@ -19,6 +19,7 @@ import typer
 from raylos._files import inputs_guarded
 from raylos._version import __version__
 from raylos.cli.modelling.calibrate import calibrate
+from raylos.cli.modelling.export import export
 from raylos.cli.modelling.fit import fit
 from raylos.cli.modelling.models import models
 from raylos.cli.modelling.reproduce import reproduce
@@ -51,7 +52,14 @@ _COMMANDS_BY_HEADING: dict[str, dict[str, Callable[..., None]]] = {
         "view": view,
         "dataset": dataset,
     },
-    "Models": {"fit": fit, "calibrate": calibrate, "models": models, "simulate": simulate, "reproduce": reproduce},
+    "Models": {
+        "fit": fit,
+        "calibrate": calibrate,
+        "models": models,
+        "simulate": simulate,
+        "export": export,
+        "reproduce": reproduce,
+    },
     "Scenes and this machine": {"generate": generate, "info": info, "compile": compile_kernels, "bench": bench},
 }
 _COMMANDS = [name for commands in _COMMANDS_BY_HEADING.values() for name in commands]
