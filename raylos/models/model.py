@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from raylos._checks import FloatArray
-from raylos.errors import warn
+from raylos.errors import InputError, warn
 from raylos.models.arguments import NO_LIMITS, as_lengths, warn_outside
+from raylos.models.export.description import Description, Member
+from raylos.models.export.formats import exported
 
 CURVE_KINDS = ("2d", "3d", "elevation")  # what a curve or a model can be a function of
 
@@ -84,6 +86,27 @@ class Model:
         with np.errstate(divide="ignore", over="ignore"):
             return np.clip(self._formula(d, h_ut, h_bs), 0.0, 1.0)
 
+    def export(self, to: str) -> str:
+        """Write a fitted model in another language. The code gives the same values, but none of the warnings.
+
+        Args:
+            to: ``"ns3"``, ``"python"``, ``"matlab"`` or ``"latex"``, as for ``Fit.export``. A model has no intervals,
+                so its LaTeX table has only the parameters.
+
+        Returns:
+            The text of one file.
+
+        Raises:
+            InputError: the format is unknown, or the model is a published one.
+
+        Examples:
+            >>> d = np.arange(10, 300, 10)
+            >>> curve = raylos.LosCurve.from_probabilities(d, raylos.model("38.901-umi")(d))
+            >>> raylos.fit(curve).model.export("matlab").splitlines()[0]
+            'function p = los_probability(distance, h_ut)'
+        """
+        return exported(describe(self), to)
+
     def _warn_if_ignored(self, h_ut: FloatArray) -> None:
         heights = self.fitted_heights
         if len(heights) > 1:
@@ -144,6 +167,32 @@ def _between_heights(
         if weight.any():
             probability += weight * formula(d, h_ut, h_bs)
     return probability
+
+
+def describe(model: Model) -> Description:
+    """A fitted model as plain values, for export. It is an ``InputError`` if the model is a published one."""
+
+    def member(formula: Formula) -> Member:
+        # ``Family.model`` binds the parameters and the profile to a method of the family.
+        if not isinstance(formula, partial) or not hasattr(formula.func, "__self__"):
+            raise InputError(f"only a fitted model can be exported, and {model.name} is not one")
+        return Member(formula.func.__self__.name, *formula.args)
+
+    pooled = model
+    by_height = {}
+    if isinstance(model, _ModelByHeight) and isinstance(model._formula, partial):
+        pooled = model._pooled
+        heights, formulas = model._formula.args
+        by_height = dict(zip(heights, map(member, formulas), strict=True))
+    return Description(
+        source=model.source,
+        distance=model.distance,
+        range=model.range,
+        member=member(pooled._formula),
+        h_ut=model.h_ut,
+        fitted_heights=model.fitted_heights,
+        by_height=by_height,
+    )
 
 
 def heights_in_words(heights: Collection[float]) -> str:

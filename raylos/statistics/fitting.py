@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,8 +11,10 @@ import numpy as np
 from raylos._checks import FloatArray, IntArray, Seed, number, one_of, random_generator
 from raylos._views import html_table
 from raylos.errors import InputError, warn
+from raylos.models.export.description import TableEntry
+from raylos.models.export.formats import FORMATS
 from raylos.models.families import FAMILIES, Family
-from raylos.models.model import Model, heights_in_words
+from raylos.models.model import Model, describe, heights_in_words
 from raylos.statistics.curve import LosCurve, far_end, group_name
 from raylos.statistics.estimation import bootstrap, diagnostics, validation
 from raylos.statistics.estimation.problem import Problem
@@ -186,6 +189,32 @@ class Fit:
         if self._problem.family.covariate == "h_ut":
             document["h_ut_range"] = self.model.h_ut_range
         return document
+
+    def export(self, to: str) -> str:
+        """Write the fit for a simulator or a paper. The code gives the values of ``model``, but none of its warnings.
+
+        Args:
+            to: ``"ns3"`` for a header that defines ``ns3::RaylosChannelConditionModel``; ``"python"`` or ``"matlab"``
+                for a function ``los_probability(distance, h_ut)``; or ``"latex"`` for the equation and a table of the
+                parameters with their intervals.
+
+        Returns:
+            The text of one file.
+
+        Raises:
+            InputError: the format is unknown.
+
+        Examples:
+            >>> d = np.arange(10, 300, 10)
+            >>> curve = raylos.LosCurve.from_probabilities(d, raylos.model("38.901-umi")(d))
+            >>> names = {}
+            >>> exec(raylos.fit(curve).export("python"), names)
+            >>> round(names["los_probability"](100), 2)
+            0.23
+        """
+        to = one_of(to, "format", FORMATS)
+        table = [TableEntry("", self.to_dict())] if to == "latex" else []  # the intervals take time
+        return FORMATS[to](replace(describe(self.model), undetermined=self.undetermined, table=table))
 
     def _warn_of_doubts(self) -> None:
         if self.undetermined:

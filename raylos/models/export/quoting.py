@@ -2,6 +2,12 @@
 
 import os
 
+_LATEX_ESCAPES = str.maketrans(
+    {each: "\\" + each for each in "#$%&_{}"}
+    | {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\texttt{\char34}"}
+)
+
 
 def ascii_line(text: object) -> str:
     """The text as one line of printable ASCII. Any other character is named, as in ``<U+00E9>``."""
@@ -20,3 +26,8 @@ def cpp_string(text: str | os.PathLike[str]) -> str:
     # An octal escape ends after three digits, where a hexadecimal one would swallow the letters that follow.
     plain = set(range(ord(" "), ord("~") + 1)) - set(b'"\\?')
     return '"' + "".join(chr(byte) if byte in plain else f"\\{byte:03o}" for byte in os.fsencode(text)) + '"'
+
+
+def latex_words(text: object) -> str:
+    """Text that LaTeX sets as it stands, in a paragraph or a caption, with no package."""
+    return ascii_line(text).translate(_LATEX_ESCAPES)
