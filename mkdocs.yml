@@ -39,6 +39,7 @@ nav:
       - recipes/carriage.md
       - recipes/sumo.md
       - recipes/measurements.md
+      - recipes/ns3.md
       - recipes/gpu.md
   - Guide:
       - los.md
@@ -50,6 +51,7 @@ nav:
       - maps.md
       - planning.md
       - models.md
+      - export.md
       - motion.md
       - viewer.md
       - simulation.md

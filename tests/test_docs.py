@@ -60,7 +60,8 @@ def test_the_examples_run(page, cli, request):
             assert duckdb.sql(text).fetchall()
         else:
             for command in re.findall(r"(?:^|&& \.venv/bin/)raylos (?!bench +#)(.*)", text, re.MULTILINE):
-                assert cli(*shlex.split(command, comments=True)).out
+                outcome = cli(*shlex.split(command, comments=True))
+                assert outcome.out or "wrote" in outcome.err
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
