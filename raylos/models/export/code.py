@@ -44,7 +44,7 @@ class Syntax:
     functions: Mapping[str, str]
     choice: str
     parameter: str
-    sequence: str
+    sequence: tuple[str, str]
     prefix: str
     line_break: str
 

@@ -12,7 +12,7 @@ _SYNTAX = Syntax(
     functions={},
     choice="local_choose({test}, {then}, {otherwise})",
     parameter="{value}",
-    sequence="{}",
+    sequence=("{", "}"),
     prefix="local_",
     line_break=" ...\n        ",
 )

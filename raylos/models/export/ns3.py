@@ -15,7 +15,7 @@ _SYNTAX = Syntax(
     functions={"exp": "std::exp", "min": "std::min", "max": "std::max"},
     choice="{test} ? {then} : {otherwise}",
     parameter="/*{name}=*/{value}",
-    sequence="{}",
+    sequence=("{", "}"),
     prefix="",
     line_break="\n            ",
 )

@@ -9,7 +9,7 @@ _SYNTAX = Syntax(
     functions={"exp": "_exp"},
     choice="{then} if {test} else {otherwise}",
     parameter="{name}={value}",
-    sequence="[]",
+    sequence=("[", "]"),
     prefix="_",
     line_break="\n        ",
 )
