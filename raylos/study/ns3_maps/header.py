@@ -20,7 +20,9 @@ from raylos.visibility.site_maps import SiteMaps
 _INDENT = " " * 12
 
 
-def header_text(opened: OpenedScene, sites: Points, maps: SiteMaps, rule: LosRule, data_file: str, checksum: int) -> str:
+def header_text(
+    opened: OpenedScene, sites: Points, maps: SiteMaps, rule: LosRule, data_file: str, checksum: int
+) -> str:
     """The header for some maps, which reads only the ``data_file`` of this name and ``checksum``."""
     template = resources.files(__package__).joinpath("los_maps.h.in").read_text(encoding="utf-8")
     west, south, east, north = maps.bounds.tolist()  # Python prints a float so that C++ reads the same one
@@ -68,4 +70,5 @@ def _site_lines(scene: Scene, sites: Points, maps: SiteMaps) -> Iterator[str]:
         # ns-3 turns the other way, from the x axis, and takes only -π to π.
         bearing = math.radians(math.remainder(90 - from_y_axis[row], 360)) if is_sector[row] else "std::nullopt"
         position = f"Vector({x}, {y}, {round(z - ground, 6)})"
-        yield f"{_INDENT}{{{cpp_string(str(sites.name[row]))}, {position}, {ground}, {bearing}, {maps.map_of_site[row]}}},"
+        name = cpp_string(str(sites.name[row]))
+        yield f"{_INDENT}{{{name}, {position}, {ground}, {bearing}, {maps.map_of_site[row]}}},"
