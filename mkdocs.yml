@@ -40,6 +40,7 @@ nav:
       - recipes/sumo.md
       - recipes/measurements.md
       - recipes/ns3.md
+      - recipes/sionna.md
       - recipes/gpu.md
   - Guide:
       - los.md

@@ -55,6 +55,8 @@ def test_the_examples_run(page, cli, request):
     names = {}
     for language, text in blocks(page):
         if language == "python":
+            if "from sionna.phy" in text:  # the blocks before it have run
+                pytest.importorskip("sionna.phy", reason="the rest of the page needs Sionna PHY, with PyTorch")
             exec(compile(text, page.name, "exec"), names)
         elif language == "sql":
             assert duckdb.sql(text).fetchall()
