@@ -241,3 +241,8 @@ def test_an_export_replaces_the_last_but_a_failed_one_leaves_it(cli):
 )
 def test_bad_options_are_explained(cli, words, message):
     assert message in cli("export", *words.split(), code=2).err
+
+
+def test_a_scenes_file_with_no_sites_is_told_what_it_lacks(cli):
+    Path("town.geojson").write_text('{"type": "FeatureCollection", "features": []}')
+    assert "If it is a scene, give its sites" in cli("export", "town.geojson", "--to", "ns3", code=2).err

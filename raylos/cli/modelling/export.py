@@ -49,7 +49,13 @@ def export(
     if maps != SiteMapOptions() or len(sources) > 1 or maps.scene.source(sources, maps.seed).generator:
         raise InputError("to export a scene, give its sites with --tx or --sites; a fit is one file, and takes no map")
 
-    text = export_fit(Path(sources[0]), chosen_format(to, out), out, family)
+    source, language = Path(sources[0]), chosen_format(to, out)
+    try:
+        text = export_fit(source, language, out, family)
+    except InputError as error:
+        if source.is_file() and source.suffix.lower() != ".json":
+            raise InputError(f"{error}. If it is a scene, give its sites with --tx or --sites") from None
+        raise
     if out is None:
         require_stdout()
         sys.stdout.write(text)

@@ -10,6 +10,7 @@ import numpy as np
 from raylos._version import __version__
 from raylos.geometry.antennas.points import Points
 from raylos.geometry.antennas.sectors import grid_bearings
+from raylos.geometry.crs import crs_text
 from raylos.geometry.scene import Scene
 from raylos.models.export.quoting import cpp_comment, cpp_string
 from raylos.study.ns3_maps.data_file import FORMAT_VERSION
@@ -49,7 +50,7 @@ def header_text(
 
 def coordinates_in_words(scene: Scene) -> str:
     """What x, y and z mean in ns-3."""
-    return f"x and y in {'the scene' if scene.crs is None else scene.crs.name}; z above the ground; all in metres"
+    return f"x and y in {'the scene' if scene.crs is None else crs_text(scene.crs)}; z above the ground; all in metres"
 
 
 def _rule_in_words(rule: LosRule) -> str:
