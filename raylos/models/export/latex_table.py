@@ -32,8 +32,9 @@ def _table(entries: Sequence[TableEntry], source: str) -> str:
     if "intervals" in entries[0].fit:
         alignment |= {r"95\% interval": "l", "RMSE": "r", "Held out": "r"}
 
-    lines = [r"\begin{table}[htbp]", r"\centering\footnotesize", rf"\caption{{{_caption(entries, source)}}}"]
-    lines += [r"\smallskip", rf"\begin{{tabular}}{{{''.join(alignment.values())}}}", r"\toprule"]
+    lines = [r"\begin{table}[htbp]", r"\centering\footnotesize", r"\setlength{\tabcolsep}{3pt}"]
+    lines.append(rf"\caption{{{_caption(entries, source)}}}")
+    lines += [r"\smallskip", rf"\begin{{tabular}}{{@{{}}{''.join(alignment.values())}@{{}}}}", r"\toprule"]
     lines.append(" & ".join(alignment) + r" \\")
     last_height = None
     for entry in entries:
