@@ -1,6 +1,7 @@
 """Making a dataset, or finishing one."""
 
 import contextlib
+import logging
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -26,6 +27,8 @@ from raylos.writers.suffixes import require_folder_name
 
 if TYPE_CHECKING:
     import distributed
+
+_log = logging.getLogger("raylos")
 
 
 def make_dataset(
@@ -98,6 +101,7 @@ def _make(run: Run, progress: Progress) -> None:
     first = None if folder.has_receipts() else first_realisation(run)
     with folder.claimed():
         if folder.is_finished():
+            _log.info("It is finished already")
             progress(1.0)
             return
         folder.sweep()
@@ -105,6 +109,8 @@ def _make(run: Run, progress: Progress) -> None:
         with issued_ticket(folder.path) as ticket, contextlib.closing(run.runner):
             plan = _plan(run, ticket, first)
             _warn_if_set_aside(folder)
+            if folder.whole:
+                _log.info("Resuming: %s of its parts are done already", f"{len(folder.whole):,}")
             folder.begin(manifest_header(plan.campaign), _part_folders(run.spec))
             write_missing_parts(run, ticket, plan, progress)
         folder.publish()

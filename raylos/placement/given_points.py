@@ -21,6 +21,7 @@ def load_points(
     tracer: Probe,
     *,
     height: float | None = None,
+    above_roof: bool = False,
     move_outdoors: bool = False,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -39,6 +40,7 @@ def load_points(
             pandas, GeoPandas, Polars or Arrow; or a dictionary of columns.
         tracer: a ``Tracer`` of the scene.
         height: metres above the ground, for the rows that give no height.
+        above_roof: whether that ``height`` is above the roof, where there is one, as a customer's antenna is.
         move_outdoors: whether to move points that are indoors or under the ground to the nearest open air. A warning
             reports the moves. A point on or above a roof stays.
         encoding: of a table or a shapefile that is not Unicode.
@@ -63,15 +65,17 @@ def load_points(
     """
     scene_of(tracer)  # refuse a wrong argument before a long read
     raw = read_points(source, encoding=encoding, decimal=decimal, crs=crs, layer=layer)
-    return place_points(raw, tracer, height=height, move_outdoors=move_outdoors)
+    return place_points(raw, tracer, height=height, above_roof=above_roof, move_outdoors=move_outdoors)
 
 
-def place_points(raw: RawPoints, tracer: Probe, *, height: float | None = None, move_outdoors: bool = False) -> Points:
+def place_points(
+    raw: RawPoints, tracer: Probe, *, height: float | None = None, above_roof: bool = False, move_outdoors: bool = False
+) -> Points:
     """Put what ``read_points`` gave in a scene. The other arguments are those of ``load_points``."""
     scene = scene_of(tracer)
     default_height = None if height is None else number(height, "height", least=0)
     xy = plan_positions(raw, scene)
-    position = np.column_stack([xy, _z(raw, tracer, xy, default_height)])
+    position = np.column_stack([xy, _z(raw, tracer, xy, default_height, above_roof)])
 
     moved = np.zeros(len(raw))
     is_buried = are_buried(tracer, position)
@@ -100,7 +104,7 @@ def place_points(raw: RawPoints, tracer: Probe, *, height: float | None = None, 
     )
 
 
-def _z(raw: RawPoints, tracer: Probe, xy: FloatArray, default_height: float | None) -> FloatArray:
+def _z(raw: RawPoints, tracer: Probe, xy: FloatArray, default_height: float | None, above_roof: bool) -> FloatArray:
     """Each point's z in the scene, from the first of the file's heights that its row fills."""
     ground = tracer.scene.ground_height(xy[:, 0], xy[:, 1])
     z = np.full(len(raw), np.nan)
@@ -132,7 +136,8 @@ def _z(raw: RawPoints, tracer: Probe, xy: FloatArray, default_height: float | No
 
     is_missing = used < 0
     if is_missing.any():
-        z[is_missing] = ground[is_missing] + _height_for_the_rest(raw, is_missing, default_height)
+        height = _height_for_the_rest(raw, is_missing, default_height)
+        z[is_missing] = height + (tracer.surface_height(*xy[is_missing].T) if above_roof else ground[is_missing])
     if np.isnan(z).any():
         raise InputError(f"{raw.source}: the scene has no ground under {raw.rows(np.isnan(z))}")
     return z
@@ -145,9 +150,8 @@ def _height_for_the_rest(raw: RawPoints, is_missing: BoolArray, default_height: 
     if default_height is None:
         raise InputError(
             f"{raw.source}: there is no height in {raw.rows(is_missing)}. Fill a column height, height_above_roof or "
-            "altitude, or give metres above the ground as height= (--tx-height, --rx-height)"
-            + (hint and f". The {hint}")
+            "altitude, or give one for all as height= (--tx-height, --rx-height)" + (hint and f". The {hint}")
         )
     if hint:
-        warn(f"{raw.source}: every point is {default_height:g} m above the ground, since {hint} height")
+        warn(f"{raw.source}: every point is {default_height:g} m high, since {hint} height")
     return default_height

@@ -35,9 +35,18 @@ def test_a_killed_run_is_resumed_and_a_second_run_is_refused(cli, tmp_path, long
     done = {key: time for key, time in written_at(out).items() if key[1] < "r000002"}
     with (out / "journal.jsonl").open("a") as journal:
         journal.write('\n{"identity": "torn')
-    cli("dataset", "c.toml", "--out", out)
+    assert "Resuming: " in cli("dataset", "c.toml", "--out", out).err
+    assert "finished already" in cli("dataset", "c.toml", "--out", out).err
     assert contents(out) == contents(long_run)
     assert len(done) == 4 and done.items() <= written_at(out).items()
+
+
+def test_ctrl_c_says_how_to_resume(cli, monkeypatch):
+    def interrupted(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(raylos, "make_dataset", interrupted)
+    assert "the same command resumes" in cli("dataset", "c.toml", "--out", "d", code=130).err
 
 
 @pytest.mark.parametrize("operation", ["replace", "rename"])

@@ -185,3 +185,11 @@ def test_ctrl_c_stops_a_long_choice_and_leaves_no_result(tmp_path):
         assert "Traceback" not in process.stderr.read()
     assert process.returncode == 130
     assert not list(tmp_path.glob("out/*"))
+
+
+def test_customers_with_no_height_can_be_put_above_their_roofs(cli, town):
+    write_table("homes.csv", [("on the slab", 50, 0, ""), ("in a field", -50, 0, "")])
+    cli(*town, "--rx-height", 2, "--rx-above-roof")
+    assert [float(row["scene_z"]) for row in read_table("out/receivers.csv")] == [22, 2]
+    assert "goes with --rx-height" in cli(*town, "--rx-above-roof", code=2).err
+    assert "every point comes from a file" in cli(*town, "--area", "0,0,9,9", code=2).err

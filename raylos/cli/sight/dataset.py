@@ -11,7 +11,7 @@ from raylos._files import record
 from raylos.cli.shared import options as shared
 from raylos.cli.shared.declaring import option, switch
 from raylos.cli.shared.options import COMPUTING, OUTPUT
-from raylos.cli.shared.output import print_facts, print_json, progress
+from raylos.cli.shared.output import note, print_facts, print_json, progress
 
 if TYPE_CHECKING:
     from raylos.campaigns.storage.dataset import Dataset
@@ -44,10 +44,14 @@ def dataset(
         expected = raylos.estimate_dataset(campaign, backend=backend if scheduler is None else "auto")
         _print_estimate(expected, _free_bytes(out), as_json)
         return
-    with progress(f"Making {out}", 1.0) as advance:
-        made = raylos.make_dataset(
-            campaign, out, scheduler=scheduler, workers=workers, backend=backend, progress=advance
-        )
+    try:
+        with progress(f"Making {out}", 1.0) as advance:
+            made = raylos.make_dataset(
+                campaign, out, scheduler=scheduler, workers=workers, backend=backend, progress=advance
+            )
+    except KeyboardInterrupt:
+        note("Stopped. The parts that are done are kept, and the same command resumes")
+        raise
     _print_dataset(made, out, as_json)
 
 

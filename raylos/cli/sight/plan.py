@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from raylos.cli.shared import options as shared
-from raylos.cli.shared.declaring import option
+from raylos.cli.shared.declaring import option, switch
 from raylos.cli.shared.options import OUTPUT, RECEIVERS, RULE
 from raylos.cli.shared.output import print_facts, print_json, print_table, progress
 from raylos.cli.shared.parsing import parse_area
@@ -35,6 +35,9 @@ def plan(
         float | None,
         option(RECEIVERS, "H", "Metres above the street or roof, by default 1.5; and for a file that gives none."),
     ] = None,
+    rx_above_roof: Annotated[
+        bool, switch(RECEIVERS, "--rx-above-roof", "For a file, --rx-height is above each roof, not the ground.")
+    ] = False,
     spacing: shared.Spacing = None,
     area: shared.Area = None,
     move_outdoors: shared.MoveOutdoors = False,
@@ -67,6 +70,7 @@ def plan(
         reach=reach,
         tx_height=tx_height,
         rx_height=rx_height,
+        rx_above_roof=rx_above_roof,
         spacing=spacing,
         area=parse_area(area),
         move_outdoors=move_outdoors,

@@ -40,6 +40,8 @@ _SHARE_HEADINGS = {
     "tr37885_highway": "highway",
 }
 
+_PLURALS = {"person": "people", "vehicle": "vehicles"}
+
 
 def track(
     name: Annotated[str, typer.Argument(metavar="SCENE", help=SCENE_HELP)],
@@ -119,7 +121,10 @@ def _facts_of_the_job(job: "SeriesJob") -> dict[str, str]:
     tx, rx = _height_range(*job.inputs["tx_heights"]), _height_range(*job.inputs["rx_heights"])
     return {
         "scene": job.opened.summary(),
-        "bodies": ", ".join(f"{count:,} {kind}" for kind, count in sorted(kinds.items())) or "none",
+        "bodies": ", ".join(
+            f"{count:,} {kind if count == 1 else _PLURALS.get(kind, kind)}" for kind, count in sorted(kinds.items())
+        )
+        or "none",
         "links": links + ", from {start:g} to {end:g} s in steps of {step:g} s".format(**job.inputs),
         "pairs": _pairs_sampled(job),
         "antennas": f"transmitters {tx} and receivers {rx} above the ground",

@@ -99,7 +99,8 @@ def _caption(entries: Sequence[TableEntry], source: str) -> str:
     def distinct(key: str) -> list[str]:
         return list(dict.fromkeys(latex_words(each.fit[key]) for each in entries if each.fit.get(key)))
 
-    sentences = [f"LOS probability, {latex_words(source)}."]
+    origin, _, _file = source.partition(", ")  # a paper's reader has no use for the file's name
+    sentences = [f"LOS probability, {latex_words(origin)}."]
     if distinct("interval"):
         sentences.append(f"Intervals: {'; or '.join(distinct('interval'))}.")
     if distinct("held_out"):

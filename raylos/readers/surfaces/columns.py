@@ -20,6 +20,8 @@ from raylos.readers.surfaces.raster_layer import RasterLayer
 from raylos.readers.surfaces.terrain import Terrain, terrain_grid, terrain_offset_of
 from raylos.readers.surfaces.tiles import Heights
 
+GROUND_IS_ESTIMATED = "no terrain given: the ground was found from the surface"  # a line of ``scene.notes``
+
 _MOST_SAMPLED_CELLS = 2_000_000  # what kind of model a larger one is, is judged from a sample
 
 
@@ -55,7 +57,7 @@ def build_surface(layers: list[RasterLayer], terrain: Terrain | None, frame: Fra
     if terrain_cells is not None:
         ground, land = grid_ground(terrain_cells, options, known=_known_terrain(terrain_cells, grid, known))
     elif is_absolute:
-        options.note("no terrain given: the ground was found from the surface")
+        options.note(GROUND_IS_ESTIMATED)
         ground, land = grid_ground(grid.holding(bare_earth(grid)), options, known=known)
     else:
         ground, land = level_ground(max(0.0, sea_level_of(options)), grid.bounds)

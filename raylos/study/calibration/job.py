@@ -246,5 +246,6 @@ def _los_curve(tracer: Tracer, links: MeasuredLinks, rule: dict[str, Any]) -> Re
     passed_over = [family for family in result.fits if family != result.best.family]
     for message in messages:
         if not any(f" of {family}" in message for family in passed_over):
-            warn(f"in the scene's LOS curve, {message}")
+            fault, _, _remedy_for_a_run = message.partition("; ")
+            warn(f"in the scene's LOS curve, {fault}")
     return result

@@ -17,8 +17,11 @@ _POINTS_ON_A_LINK = 24
 _TOLERATED_SHARE = 0.002  # of the links, which may cross a gap unremarked
 
 
-def warn_of_gaps(scene: Scene, tx: FloatArray, rx: FloatArray, reach: float) -> None:
-    """Warn if links of up to ``reach`` metres cross ground that the file may not cover. A sample of them is tested."""
+def warn_of_gaps(scene: Scene, tx: FloatArray, rx: FloatArray, reach: float, *, may_narrow: bool = True) -> None:
+    """Warn if links of up to ``reach`` metres cross ground that the file may not cover. A sample of them is tested.
+
+    ``may_narrow`` says whether the user could keep such links out with a smaller area.
+    """
     if scene.interior or not has_gaps(scene):
         return
     rng = np.random.default_rng(0)
@@ -33,10 +36,8 @@ def warn_of_gaps(scene: Scene, tx: FloatArray, rx: FloatArray, reach: float) -> 
     crosses_a_gap = ~is_covered(scene, points[..., 0], points[..., 1]).all(axis=0)
     share = crosses_a_gap.mean()
     if share >= _TOLERATED_SHARE:
-        warn(
-            f"{share:.1%} of the counted links cross ground that the file may not cover, where nothing blocks "
-            "them; a smaller area= (--area) keeps them out"
-        )
+        fault = f"{share:.1%} of the counted links cross ground that the file may not cover, where nothing blocks them"
+        warn(f"{fault}; a smaller area= (--area) keeps them out" if may_narrow else fault)
 
 
 def warn_of_bulge(tracer: Tracer, longest: float) -> None:

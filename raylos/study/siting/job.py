@@ -35,6 +35,7 @@ from raylos.writers.folders import ResultFolder
 
 RECORD = "plan.json"
 
+_RECORDED_AS_GIVEN = ("add", "share", "k", "tx_height", "rx_height", "rx_above_roof", "move_outdoors")
 _CHOOSING = 0.9  # of the progress, if there is a choice to make
 
 _log = logging.getLogger("raylos")
@@ -67,8 +68,12 @@ def make_plan(
 
     given = {}
     for name, table in tables.items():
-        height = request.rx_height if name == "receivers" else request.tx_height
-        given[name] = place_points(table, tracer, height=height, move_outdoors=request.move_outdoors)
+        height, above_roof = (
+            (request.rx_height, request.rx_above_roof) if name == "receivers" else (request.tx_height, False)
+        )
+        given[name] = place_points(
+            table, tracer, height=height, above_roof=above_roof, move_outdoors=request.move_outdoors
+        )
     existing, receivers, candidates = _antennas(tracer, request, given, source.seed)
     plan = _traced_plan(tracer, request, rule, existing, receivers, candidates, progress)
 
@@ -77,7 +82,7 @@ def make_plan(
         "scene": opened.origin,
         **{name: {"file": path, "sha256": file_hash(path) if path.is_file() else None} for name, path in files.items()},
         **({} if "receivers" in files else {"receivers": request.receivers}),
-        **{name: getattr(request, name) for name in ("add", "share", "k", "tx_height", "rx_height", "move_outdoors")},
+        **{name: getattr(request, name) for name in _RECORDED_AS_GIVEN},
         "range": request.reach,
         "spacing": receivers.spacing,
         "area": request.area,
@@ -146,7 +151,7 @@ def _traced_plan(
     served = coverage(tracer, sites, rx, progress=lambda done: progress((1 - chosen_share) * done), **how)
 
     if len(sites):
-        warn_of_gaps(tracer.scene, sites.position, rx.position, request.reach)
+        warn_of_gaps(tracer.scene, sites.position, rx.position, request.reach, may_narrow=request.customers is None)
         across = np.ptp(np.concatenate([sites.position, rx.position])[:, :2], axis=0)
         warn_of_bulge(tracer, min(request.reach, float(np.hypot(*across))))
     rises = None

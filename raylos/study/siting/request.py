@@ -36,6 +36,7 @@ class PlanRequest:
         reach: the longest link, in metres in 3D.
         tx_height: metres above the ground, for the sites and candidates whose file gives no height.
         rx_height: likewise for customers; and of the streets' receivers, or of the roofs' above their roofs.
+        rx_above_roof: whether the height of those customers is above their roofs.
         spacing: of the streets' grid, in metres.
         area: where the streets and the roofs are taken from.
         move_outdoors: as for ``load_points``.
@@ -52,6 +53,7 @@ class PlanRequest:
     reach: float
     tx_height: float | None
     rx_height: float | None
+    rx_above_roof: bool
     spacing: float | None
     area: Area
     move_outdoors: bool
@@ -69,6 +71,10 @@ class PlanRequest:
             raise InputError("--spacing is for the streets' grid, but other receivers were asked for")
         if self.share is not None and not 0 < self.share <= 1:
             raise InputError(f"--share is from 0 to 1, as in 0.9 for 90%; got {self.share:g}")
+        if self.rx_above_roof and (self.rx_height is None or self.receivers == STREETS):
+            raise InputError("--rx-above-roof goes with --rx-height, for customers whose file gives no height")
+        if self.area is not None and self.customers and (self.candidates or not self.adds_sites):
+            raise InputError("--area limits the streets and the roofs, but here every point comes from a file")
         number(self.reach, "--range", above=0)
 
     @property

@@ -1,14 +1,17 @@
 """The job of ``raylos link``: one link's verdict, blocker, clearance and profile."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from raylos._checks import one_of
 from raylos._files import record, will_write
-from raylos.errors import InputError
+from raylos.errors import InputError, warn
 from raylos.geometry.antennas.points import Points
+from raylos.geometry.scene import Scene
+from raylos.readers.surfaces.columns import GROUND_IS_ESTIMATED
 from raylos.study.planning.cautions import warn_of_bulge
 from raylos.study.planning.given import GivenPoints, warn_of_unused_sectors
 from raylos.study.planning.settings import LosRule, TracerSettings
@@ -87,6 +90,7 @@ def examine_link(
     buried.add(transmitter.position, receiver.position)
     buried.warn()
     profile = link_profile(tracer, transmitter.position, receiver.position, **rule.to_dict())
+    _warn_of_estimated_ground(opened.scene, ((tx, transmitter), (rx, receiver)))
     warn_of_unknown_part(profile)
     warn_of_bulge(tracer, profile.distance[-1])
 
@@ -95,6 +99,22 @@ def examine_link(
 
         save(draw_link(profile), out, dpi=200)
     return ExaminedLink(opened, profile, rule, tracer.backend, out, tx.to_dict(transmitter) | rx.to_dict(receiver))
+
+
+def _warn_of_estimated_ground(scene: Scene, ends: Iterable[tuple[GivenPoints, Points]]) -> None:
+    """Under a surface model's buildings the ground is a guess, and so is the z of an end that is measured from it."""
+    if not any(note.endswith(GROUND_IS_ESTIMATED) for note in scene.notes):
+        return
+    grounds = [
+        f"z = {scene.ground_height(*point.position[0, :2]):.1f} under {end.name.upper()}"
+        for end, point in ends
+        if end.lonlat is not None and not end.above_roof
+    ]
+    if grounds:
+        warn(
+            f"with no terrain model, the ground was estimated from the surface: {' and '.join(grounds)}. "
+            "--tx-above-roof and --rx-above-roof measure from the surface itself, and --terrain gives the true ground"
+        )
 
 
 def _placed(end: GivenPoints, tracer: Tracer) -> Points:

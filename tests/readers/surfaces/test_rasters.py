@@ -97,3 +97,11 @@ def test_terrain_somewhere_else_is_an_error(tmp_path):
 def test_a_raster_of_no_data_is_an_error(tmp_path):
     with pytest.raises(InputError, match="no-data"):
         raylos.load(geotiff(tmp_path / "a.tif", BLOCK * np.nan, CORNER, 2, "EPSG:32618"))
+
+
+def test_a_link_says_when_its_heights_rest_on_an_estimated_ground(cli, tmp_path):
+    surface = geotiff(tmp_path / "dsm.tif", SLOPE + BLOCK, CORNER, 2, "EPSG:32618")
+    lon, lat, _ = raylos.load(surface).to_lonlat([point(100, 40, 0), point(20, 100, 0)])
+    ends = f"--tx-lonlat={lon[0]},{lat[0]},25", f"--rx-lonlat={lon[1]},{lat[1]},5"
+    assert "estimated from the surface: z = 110.0 under TX and z = 102.0 under RX" in cli("link", surface, *ends).err
+    assert "estimated" not in cli("link", surface, *ends, "--tx-above-roof", "--rx-above-roof").err
