@@ -33,9 +33,9 @@ def export(
     family: Annotated[str | None, option(_MODEL, "NAME", "Such as 3gpp; by default the best fit.")] = None,
     maps: SiteMapOptions,
 ) -> None:
-    """Write a fitted model for ns-3, Python, MATLAB or LaTeX, or a scene's LOS maps for ns-3.
+    """Write a fitted model for ns-3, Python, MATLAB or LaTeX.
 
-    For the maps, give the sites: raylos export city.geojson --to ns3 --tx masts.csv --out my-city
+    With sites, it writes a scene's LOS maps for ns-3: raylos export city.geojson --to ns3 --tx masts.csv --out my-city
 
     Example: raylos export raylos-out --to ns3 --out raylos-model.h
     """

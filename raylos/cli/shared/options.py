@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from raylos.cli.shared.declaring import option, switch
 from raylos.cli.shared.output import require_stdout
 from raylos.cli.shared.parsing import (
-    names_a_file,
+    is_file_name,
     parse_frequency,
     parse_points,
     parse_settings,
@@ -107,7 +107,7 @@ class TransmitterOptions:
 
     def parsed_with(self, sites: str | None) -> "tuple[GivenPoints, int | str | None]":
         """The transmitters, and how many ``--sites`` asks for. If that names a file, it joins the transmitters."""
-        if sites is not None and sites.strip().lower() != "all" and names_a_file(sites):
+        if sites is not None and sites.strip().lower() != "all" and is_file_name(sites):
             return replace(self, tx=[*(self.tx or ()), sites]).parsed(), None
         return self.parsed(), parse_sites(sites)
 

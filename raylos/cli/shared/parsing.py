@@ -23,7 +23,7 @@ def parse_frequency(text: str) -> float:
     return hertz(text)
 
 
-def names_a_file(text: str) -> bool:
+def is_file_name(text: str) -> bool:
     """Whether text that could be numbers or a file's name is the second. A missing file is known by its suffix."""
     if not text or _LOOKS_LIKE_NUMBERS.fullmatch(text):
         return False
@@ -63,8 +63,8 @@ def parse_points(end: str, metres: Sequence[str] | None, lonlat: Sequence[str] |
     """The points of ``--tx`` and ``--tx-lonlat`` if ``end`` is ``"tx"``, and likewise for ``"rx"``."""
     from raylos.study.planning.given import GivenPoints
 
-    files = [Path(text).expanduser() for text in metres or () if names_a_file(text)]
-    in_metres = [parse_numbers(text, f"--{end}", "X,Y,Z") for text in metres or () if not names_a_file(text)]
+    files = [Path(text).expanduser() for text in metres or () if is_file_name(text)]
+    in_metres = [parse_numbers(text, f"--{end}", "X,Y,Z") for text in metres or () if not is_file_name(text)]
     on_earth = [parse_numbers(text, f"--{end}-lonlat", "LON,LAT,HEIGHT") for text in lonlat or ()]
     return GivenPoints(end, in_metres or None, on_earth or None, files)
 

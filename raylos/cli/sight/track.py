@@ -117,14 +117,12 @@ def track(
 
 def _facts_of_the_job(job: "SeriesJob") -> dict[str, str]:
     kinds = Counter(() if job.bodies is None else job.bodies.kinds.tolist())
+    bodies = [f"{n:,} {kind if n == 1 else _PLURALS.get(kind, kind)}" for kind, n in sorted(kinds.items())]
     links = f"{job.stepper.links:,} between vehicles" if job.plan.between_vehicles else f"{job.stepper.links:,}"
     tx, rx = _height_range(*job.inputs["tx_heights"]), _height_range(*job.inputs["rx_heights"])
     return {
         "scene": job.opened.summary(),
-        "bodies": ", ".join(
-            f"{count:,} {kind if count == 1 else _PLURALS.get(kind, kind)}" for kind, count in sorted(kinds.items())
-        )
-        or "none",
+        "bodies": ", ".join(bodies) or "none",
         "links": links + ", from {start:g} to {end:g} s in steps of {step:g} s".format(**job.inputs),
         "pairs": _pairs_sampled(job),
         "antennas": f"transmitters {tx} and receivers {rx} above the ground",

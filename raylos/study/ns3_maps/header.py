@@ -17,6 +17,7 @@ from raylos.study.ns3_maps.data_file import FORMAT_VERSION
 from raylos.study.planning.settings import LosRule
 from raylos.study.scene_source import OpenedScene
 from raylos.visibility.site_maps import SiteMaps
+from raylos.visibility.verdict import rule_in_words
 
 _INDENT = " " * 12
 
@@ -31,7 +32,7 @@ def header_text(
         version=__version__,
         scene=cpp_comment(opened.name),
         coordinates=cpp_comment(coordinates_in_words(opened.scene)),
-        rule=_rule_in_words(rule),
+        rule=rule_in_words(rule.frequency, rule.clearance),
         data_file=data_file,
         format_version=FORMAT_VERSION,
         checksum=f"0x{checksum:08X}",
@@ -51,12 +52,6 @@ def header_text(
 def coordinates_in_words(scene: Scene) -> str:
     """What x, y and z mean in ns-3."""
     return f"x and y in {'the scene' if scene.crs is None else crs_text(scene.crs)}; z above the ground; all in metres"
-
-
-def _rule_in_words(rule: LosRule) -> str:
-    if rule.frequency is None:
-        return "the straight line is clear"
-    return f"{rule.clearance:.0%} of the first Fresnel zone's radius is clear at {rule.frequency / 1e9:g} GHz"
 
 
 def _site_lines(scene: Scene, sites: Points, maps: SiteMaps) -> Iterator[str]:
