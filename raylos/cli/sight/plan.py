@@ -1,5 +1,6 @@
 """``raylos plan``: who is served from where, and where to build next."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -152,7 +153,9 @@ def _print_unserved(found: "SitePlan", reach: float) -> None:
     names = found.receivers.points.name[~found.is_served]
     can_rise = rises.metres.argsort(kind="stable")[: int((rises.site >= 0).sum())]  # NaN sorts last
     if len(can_rise):
-        rows = [(names[n], found.sites.name[rises.site[n]], f"{rises.metres[n]:.1f}") for n in can_rise[:_MOST_ROWS]]
+        rows = [
+            (names[n], found.sites.name[rises.site[n]], _rounded_up(rises.metres[n])) for n in can_rise[:_MOST_ROWS]
+        ]
         print_table(("Not served", "Would see", "After a rise of (m)"), rows, "<<>")
     if len(can_rise) > _MOST_ROWS:
         print(f"and {len(can_rise) - _MOST_ROWS:,} more in receivers.csv")
@@ -160,3 +163,8 @@ def _print_unserved(found: "SitePlan", reach: float) -> None:
         print(f"\n{beyond:,} not served: no further site faces them within {reach:g} m; see --range")
     if hopeless := int(rises.has_blocked_site.sum()) - len(can_rise):
         print(f"\n{hopeless:,} not served: no height would bring a further site into sight")
+
+
+def _rounded_up(metres: float) -> str:
+    """To a tenth, so that the rise that is printed is enough."""
+    return f"{math.ceil(10 * metres) / 10:.1f}"
