@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import raylos
@@ -87,3 +88,16 @@ def test_berlin_at_88_metres_is_urban_once_its_cars_can_block(cli, data):
         float(row[name]) for name in ("los_in_open_low", "tr37885_urban", "los_in_open_high", "tr37885_highway")
     )
     assert row["distance"] == "87.5" and low < urban < high < highway
+
+
+def test_without_its_fittings_a_carriage_has_the_same_passengers_and_only_they_block(cli):
+    words = ["track", "carriage", "--set", "carriages=1", "--duration", "5"]
+    cli(*words, "--out", "whole")
+    cli(*words, "--without", "other", "--out", "people")
+    whole, people = (pd.read_csv(f"{folder}/series.csv") for folder in ("whole", "people"))
+
+    pd.testing.assert_frame_equal(people[["time", "link", "distance"]], whole[["time", "link", "distance"]])
+    assert set(whole.kind.dropna()) == {"person", "other"}
+    assert set(people.kind.dropna()) == {"person"}
+    no_fitting_first = whole.kind != "other"
+    assert people.los[no_fitting_first].equals(whole.los[no_fitting_first])

@@ -109,7 +109,7 @@ def prepare_series(source: SceneSource, request: SeriesRequest, settings: Tracer
     scene = opened.scene
     prepare_kernels(scene, settings.threads, job="track")
     tracer = settings.open(scene)
-    bodies = _bodies(opened, request, source.seed)
+    bodies = _bodies(source, opened, request)
 
     # 2. Place the ends that the user gave.
     def read_route(path: Path) -> Tracks:
@@ -155,11 +155,14 @@ def prepare_series(source: SceneSource, request: SeriesRequest, settings: Tracer
     return SeriesJob(opened, bodies, plan, stepper, folder, request.animate, inputs)
 
 
-def _bodies(opened: OpenedScene, request: SeriesRequest, seed: int) -> Tracks | None:
+def _bodies(source: SceneSource, opened: OpenedScene, request: SeriesRequest) -> Tracks | None:
     """The file's bodies, or else a generated scene's own, which move from time 0 to the end of the series."""
     if request.file is not None:
         return read_tracks(request.file, opened.scene, request.reading)
     if not opened.is_generated:
         return None
     end = max(request.timing.start or 0, 0) + (request.timing.duration or GENERATED_DURATION)
-    return generated_tracks(opened.scene, end, seed)
+    if source.reading.get("without"):
+        # What is left out no longer blocks links, but people still walk round it, so the two runs can be compared.
+        opened = replace(source, reading={}).open(hashed=False)
+    return generated_tracks(opened.scene, end, source.seed)
