@@ -16,7 +16,7 @@ import raylos
 from raylos.cli import _COMMANDS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "meshes" / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", ROOT / "meshes" / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 REAL_FILES = {
     "city.geojson": "manhattan_district.geojson",
     "campus.osm": "duke_1.osm",
@@ -73,7 +73,12 @@ def test_links_lead_somewhere(page):
         assert target.exists(), path
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-").replace("'", "") for heading in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_citation_and_the_changelog_have_this_version():
+    assert f"version: {raylos.__version__}" in (ROOT / "CITATION.cff").read_text(encoding="utf-8").splitlines()
+    assert f" to {raylos.__version__}\n" in (ROOT / "CHANGELOG.md").read_text(encoding="utf-8")
 
 
 def test_the_api_page_lists_the_public_names_and_commands():
