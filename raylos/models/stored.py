@@ -1,6 +1,8 @@
 """Reading a fitted model back from its ``fit.json``."""
 
+import contextlib
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,20 @@ from raylos._files import will_read
 from raylos.errors import InputError, warn
 from raylos.models.families import FAMILIES
 from raylos.models.model import CURVE_KINDS, Model, across_heights
+
+
+@contextlib.contextmanager
+def stored_document(path: Path, kind: str) -> Iterator[Any]:
+    """Yield the content of a file such as a ``"fit.json"``. A fault met in using it becomes an ``InputError``."""
+    will_read(path)
+    try:
+        yield json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        raise InputError(f"{path} is not a {kind} of raylos ({type(error).__name__}: {error})") from None
 
 
 def stored_model(path: Path, family: str | None) -> Model:
@@ -25,9 +41,7 @@ def stored_model(path: Path, family: str | None) -> Model:
     Raises:
         InputError: the file cannot be read, is not a ``fit.json``, or lacks that family.
     """
-    will_read(path)
-    try:
-        document = json.loads(path.read_bytes())
+    with stored_document(path, "fit.json") as document:
         source = f"fitted by raylos, {path.name}"
         used = [_chosen_fit(document, family)]
         model = _model_of(used[0], document, source)
@@ -36,12 +50,6 @@ def stored_model(path: Path, family: str | None) -> Model:
             model = across_heights(model, {height: _model_of(fit, document, source) for height, fit in at.items()})
             used += at.values()
         undetermined = dict.fromkeys(str(name) for fit in used for name in fit.get("undetermined") or ())
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
-        raise InputError(f"{path} is not a fit.json of raylos ({type(error).__name__}: {error})") from None
     if undetermined:
         warn(f"{path}: the curve did not determine {', '.join(undetermined)}; do not extrapolate this fit")
     return model

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from raylos._checks import hertz, number
-from raylos._files import will_read
 from raylos.errors import InputError, warn
 from raylos.models.loss_forms import CloseIn, FloatingIntercept
+from raylos.models.stored import stored_document
 
 FORMAT = 1
 STATES = ("LOS", "NLOS")
@@ -83,24 +83,19 @@ def stored_loss(path: Path, *, warns: bool = True) -> StoredLoss:
     Raises:
         InputError: the file cannot be read, is not a calibration, or is of a later format.
     """
-    will_read(path)
-    try:
-        entry = json.loads(path.read_bytes())["path_loss"]
+    with stored_document(path, "calibration.json") as document:
+        entry = document["path_loss"]
         if entry["format"] != FORMAT:
             raise InputError(f"its format is {entry['format']!r}, and this raylos reads {FORMAT}; upgrade raylos")
         frequency = hertz(entry["frequency"])
         loss = StoredLoss(_form_of(entry["los"], frequency), _form_of(entry["nlos"], frequency), frequency)
         is_absolute, assumed = entry["absolute"], [state for state in STATES if state in entry["assumed"]]
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
-        raise InputError(f"{path} is not a calibration.json of raylos ({type(error).__name__}: {error})") from None
 
-    if warns and not is_absolute:
+    if not warns:
+        return loss
+    if not is_absolute:
         warn(f"{path} was fitted to received power, so only differences in its loss were measured, and not its level")
-    for state in assumed if warns else ():
+    for state in assumed:
         warn(f"{path}: the loss in {state} was assumed, since too few links were {state}")
     return loss
 
