@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from raylos._checks import IntArray
+from raylos._checks import FloatArray, IntArray
 from raylos._files import inert, write_csv
 from raylos._views import printable
+from raylos.geometry.grids import Grid
 from raylos.geometry.scene import Scene
 from raylos.visibility.census import kind_plan
 from raylos.writers.maps import MAP_DPI
@@ -50,12 +51,16 @@ def write_sites(folder: Path, scene: Scene, sites: Mapping[str, NDArray[Any]], b
 
     write_table(folder / "sites.csv", sites)
 
-    places = np.c_[sites["x"], sites["y"]]
-    margin = _MARGIN_SHARE * np.ptp(places, axis=0).max() + _MARGIN_METRES
-    plan = kind_plan(scene, np.array([places.min(axis=0) - margin, places.max(axis=0) + margin]))
+    plan = kind_plan_around(scene, np.c_[sites["x"], sites["y"]], _MARGIN_SHARE, _MARGIN_METRES)
     figure, axes = new_figure(size=map_size(plan.values.shape, True))
     plot_sites(axes, plan, sites, best)
     save(figure, folder / "sites.png", dpi=MAP_DPI)
+
+
+def kind_plan_around(scene: Scene, places: FloatArray, share: float, metres: float) -> Grid:
+    """The ``kind_plan`` behind ``(N, 2)`` antennas. Its margin is a ``share`` of their longer side, plus ``metres``."""
+    margin = share * np.ptp(places, axis=0).max() + metres
+    return kind_plan(scene, np.array([places.min(axis=0) - margin, places.max(axis=0) + margin]))
 
 
 def write_table(path: Path, columns: Mapping[str, NDArray[Any]]) -> None:

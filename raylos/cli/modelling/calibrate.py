@@ -44,8 +44,8 @@ def calibrate(
     """
     from raylos._views import printable
     from raylos.study.calibration.command import calibrate_table
+    from raylos.study.calibration.files import RECORD
     from raylos.study.calibration.report import report_of
-    from raylos.study.calibration.result import RECORD
 
     opened, document = calibrate_table(
         scene.source(names, seed),

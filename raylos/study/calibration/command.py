@@ -8,8 +8,9 @@ import numpy as np
 from raylos._files import file_hash
 from raylos.readers.tables.links import links_of
 from raylos.readers.tables.measurements import read_measurements
+from raylos.study.calibration.files import claim_folder
 from raylos.study.calibration.job import calibrate
-from raylos.study.calibration.result import claim_folder, write_calibration
+from raylos.study.calibration.result import write_calibration
 from raylos.study.planning.cautions import warn_of_bulge
 from raylos.study.planning.settings import TracerSettings
 from raylos.study.scene_source import OpenedScene, SceneSource

@@ -1,4 +1,4 @@
-"""What ``calibrate`` returns, and the files that it saves."""
+"""What ``calibrate`` returns."""
 
 import os
 from collections.abc import Mapping
@@ -13,22 +13,15 @@ from raylos._files import plain, record
 from raylos.geometry.scene import Scene
 from raylos.models.pathloss import PathLoss
 from raylos.models.stored_loss import StoredLoss, loss_entry
-from raylos.statistics.loss.folds import fixed_and_moving
 from raylos.statistics.loss.held_out import DISTANCE_ALONE, TRACED, rmse
 from raylos.statistics.loss.states import Samples, StateFit, cell_means
-from raylos.study.calibration.links import BEYOND_DATA, MeasuredLinks
+from raylos.study.calibration.files import FILES, RECORD, FittedLinks, claim_folder, write_files
+from raylos.study.calibration.links import MeasuredLinks
 from raylos.study.calibration.report import report_of
 from raylos.study.result import Result
-from raylos.visibility.census import kind_plan
 from raylos.writers.folders import ResultFolder
-from raylos.writers.maps import MAP_DPI
-from raylos.writers.sites import kept_apart, write_table
-
-RECORD = "calibration.json"
-FILES = ("links.csv", "loss.png", "errors.png")
 
 _OF_THE_CURVE = ("best", "h_ut", "h_bs", "setting")  # as in fit.json, so that whatever reads that reads this too
-_MARGIN_SHARE, _MARGIN_METRES = 0.04, 1  # together they make the map's margin round the antennas
 
 
 class Calibration:
@@ -88,21 +81,19 @@ class Calibration:
         self.agreement = None if labels is None else _agreement(links, labels)
 
         # The offsets make the values of all cells into losses.
-        self._predicted = fitted.loss(Samples(np.maximum(links.distance, 1), links.loss, links.los, None))
-        self._loss = links.loss
+        predicted = fitted.loss(Samples(np.maximum(links.distance, 1), links.loss, links.los, None))
+        loss = links.loss
         self.offsets: dict[str, float] = {}
         if links.cell is not None:
             used = links.is_used
-            offsets = cell_means((self._predicted - links.loss)[used], links.cell[used], len(links.cell_names))
+            offsets = cell_means((predicted - links.loss)[used], links.cell[used], len(links.cell_names))
             self.offsets = dict(zip(links.cell_names, offsets.tolist(), strict=True))
-            self._loss = links.loss + offsets[links.cell]
+            loss = links.loss + offsets[links.cell]
 
         of_run = curve.to_dict()
         self._curve = {key: of_run[key] for key in _OF_THE_CURVE} | {"fits": [plain(curve.best.to_dict())]}
         self._scene_origin = of_run["inputs"]["scene"]
-        self._city = scene
-        self._measured = links
-        self._fitted = fitted
+        self._found = FittedLinks(scene, links, fitted, loss, predicted, self.errors.ravel())
         self._settings = settings
 
     def to_dict(self) -> dict[str, Any]:
@@ -111,8 +102,8 @@ class Calibration:
         Returns:
             Plain values that JSON can hold: the model, the counts of links, and the errors.
         """
-        links = self._measured
-        loss = StoredLoss(self._fitted.los, self._fitted.nlos, self._settings["frequency"])
+        links = self._found.links
+        loss = StoredLoss(self._found.fitted.los, self._found.fitted.nlos, self._settings["frequency"])
         document = record(
             "calibrate",
             inputs={"scene": self._scene_origin, **self._settings},
@@ -150,7 +141,7 @@ class Calibration:
         out = claim_folder(Path(folder).expanduser())
         ends = {
             f"{end}_{axis}": points[:, n]
-            for end, points in (("tx", self._measured.tx), ("rx", self._measured.rx))
+            for end, points in (("tx", self._found.links.tx), ("rx", self._found.links.rx))
             for n, axis in enumerate("xyz")
         }
         write_calibration(out, self, ends, {})
@@ -161,50 +152,14 @@ class Calibration:
 
     def __repr__(self) -> str:
         errors = f"{self.held_out_rmse:.1f} dB, against {self.baseline_rmse:.1f} by distance"
-        return f"<Calibration of {self._measured.is_used.sum():,} links: {errors}>"
-
-
-def claim_folder(path: Path) -> ResultFolder:
-    """Make the folder, and check that no file of the user's has the name of a result."""
-    folder = ResultFolder(path, RECORD)
-    folder.claim(FILES)
-    return folder
+        return f"<Calibration of {self._found.links.is_used.sum():,} links: {errors}>"
 
 
 def write_calibration(
     folder: ResultFolder, found: Calibration, given: Mapping[str, NDArray[Any]], inputs: Mapping[str, Any]
 ) -> dict[str, Any]:
     """Write the files, and return the record with these further ``inputs``. ``given`` begins the table's columns."""
-    from raylos.plots.calibration import plot_errors, plot_losses
-    from raylos.plots.figure import new_figure, save
-    from raylos.plots.maps import map_size
-
-    links, errors, used = found._measured, found.errors.ravel(), found._measured.is_used
-    ours = {
-        "traced_los": links.los.astype(int),
-        "distance_3d": links.distance,
-        "left_out": links.left_out,
-        "fitted_loss": np.where(used, found._loss, np.nan),
-        "model_loss": np.where(links.is_traceable, found._predicted, np.nan),
-        "held_out_error": errors,
-    }
-    if links.moved.any():
-        ours["tx_moved"], ours["rx_moved"] = links.moved
-    write_table(folder.path / "links.csv", {**kept_apart(given, ours), **ours})
-
-    figure, axes = new_figure(size=(6.4, 4.4))
-    forms = {"LOS": found._fitted.los, "NLOS": found._fitted.nlos}
-    plot_losses(axes, links.distance[used], found._loss[used], links.los[used], forms, found.assumed, found.absolute)
-    save(figure, folder.path / "loss.png")
-
-    base, terminal = fixed_and_moving(links.tx, links.rx)
-    places = np.concatenate([base, terminal])[np.tile(links.left_out != BEYOND_DATA, 2), :2]
-    margin = _MARGIN_SHARE * np.ptp(places, axis=0).max() + _MARGIN_METRES
-    kinds = kind_plan(found._city, np.array([places.min(axis=0) - margin, places.max(axis=0) + margin]))
-    figure, axes = new_figure(size=map_size(kinds.values.shape, True))
-    plot_errors(axes, kinds, base, terminal, errors)
-    save(figure, folder.path / "errors.png", dpi=MAP_DPI)
-
+    write_files(folder.path, found._found, given)
     document = found.to_dict()
     document["inputs"] |= inputs
     return folder.finish(document, FILES)

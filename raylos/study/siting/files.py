@@ -9,16 +9,16 @@ from raylos._checks import BoolArray, FloatArray
 from raylos.geometry.antennas.points import Points
 from raylos.geometry.antennas.sectors import Sectors
 from raylos.study.siting.outcome import Columns, SitePlan
-from raylos.visibility.census import kind_plan
 from raylos.visibility.serving.choice import shares_best_first
 from raylos.writers.features import FeatureSet, write_geojson, write_kml
 from raylos.writers.maps import MAP_DPI
-from raylos.writers.sites import kept_apart, write_table
+from raylos.writers.sites import kept_apart, kind_plan_around, write_table
 
 TABLES_AND_PICTURE = ("receivers.csv", "sites.csv", "plan.png")
 ON_THE_EARTH = ("plan.geojson", "plan.kml")
 
-_MARGIN_SHARE, _MARGIN_METRES = 0.03, 10  # together they make the picture's margin round the antennas
+_MARGIN_SHARE = 0.03  # of the antennas' extent, for the picture's margin round them
+_MARGIN_INDOORS, _MARGIN_OUTDOORS = 0.1, 10.1  # metres that are added to it
 _SHARE_PANEL = 4.2  # inches
 _SERVED_COLOUR, _UNSERVED_COLOUR = "#00C070", "#FFB000"  # these show on aerial photographs
 _DECIMALS = {"height": 2, "distance": 2, "rise": 2, "moved": 2, "share_after": 4}
@@ -51,8 +51,8 @@ def _draw(path: Path, plan: SitePlan, sectors: Sectors) -> None:
 
     rx = plan.receivers.points
     places = np.concatenate([plan.sites.position, rx.position])[:, :2]
-    margin = _MARGIN_SHARE * np.ptp(places, axis=0).max() + (0 if plan.scene.interior else _MARGIN_METRES) + 0.1
-    kinds = kind_plan(plan.scene, np.array([places.min(axis=0) - margin, places.max(axis=0) + margin]))
+    metres = _MARGIN_INDOORS if plan.scene.interior else _MARGIN_OUTDOORS
+    kinds = kind_plan_around(plan.scene, places, _MARGIN_SHARE, metres)
     width, height = map_size(kinds.values.shape, False)
     figure, blank = new_figure(size=(width + _SHARE_PANEL, max(height, _SHARE_PANEL)))
     blank.remove()
