@@ -13,6 +13,7 @@ from raylos._checks import FloatArray, Frequency, IntArray, hertz, one_of, whole
 from raylos.campaigns.storage.records import FORMAT, JOURNAL, MANIFEST, Manifest, is_whole, read_manifest
 from raylos.campaigns.storage.tally import Tally
 from raylos.errors import InputError
+from raylos.statistics.bins import bin_middles
 from raylos.statistics.comparison import Comparison, compare, default_families
 from raylos.statistics.curve import LosCurve, grouped_curve
 
@@ -219,7 +220,7 @@ class Dataset:
     def _bin_middles(self) -> FloatArray:
         """The middle of each distance bin, or each elevation."""
         bins = np.array(self.manifest["bins"])
-        return bins if self.manifest["distance"] == "elevation" else (bins[1:] + bins[:-1]) / 2
+        return bins if self.manifest["distance"] == "elevation" else bin_middles(bins)
 
     def _curve(
         self, counts: IntArray, groups: Sequence[Hashable], distinct: Mapping[bytes, IntArray] | None

@@ -13,6 +13,7 @@ from raylos.campaigns.storage.tables import RX_POSITION, TX_POSITION, Columns, b
 from raylos.errors import collected_warnings, warn
 from raylos.geometry.objects import KINDS, kind_codes
 from raylos.models.pathloss import PathLoss, path_loss
+from raylos.statistics.bins import bin_middles
 from raylos.tracing.queries import AllPairs, add_counts, los_by_rules
 
 _Arrays = dict[str, np.ndarray]
@@ -125,26 +126,27 @@ class LinkRows:
 
     def _path_losses(self, rows: _Arrays, los_column: str, seed: int) -> np.ndarray:
         """Each row's loss in dB, at the frequency of a LOS column and in the state that it gives."""
-        spec = self._campaign.spec
-        output = spec["output"]
-        if spec.loss_file:
-            require_same_file(spec, spec.loss_file, self._campaign.inputs)
+        output = self._campaign.spec["output"]
         tx = np.stack([rows[name] for name in TX_POSITION], axis=-1)
         rx = np.stack([rows[name] for name in RX_POSITION], axis=-1)
         h_bs = np.maximum(self._realisation.tx_heights, 0)[rows["tx"]]
         with collected_warnings() as complaints:
-            frequency = self._campaign.rules[los_column]["frequency"]
-            model = (
-                _saved_model(spec.path(spec.loss_file), frequency)
-                if spec.loss_file
-                else path_loss(output["path_loss"], frequency)
-            )
+            model = self._loss_model(self._campaign.rules[los_column]["frequency"])
             loss = model.links(
                 tx, rx, rows[los_column], shadowing=output["shadowing"], seed=seed, h_ut=rows["rx_height"], h_bs=h_bs
             )
         if complaints:  # their figures differ from batch to batch, and the dataset should get one message
             warn(f"some links lie outside the distances, heights or frequencies of {output['path_loss']} path loss")
         return loss.astype(np.float32)
+
+    def _loss_model(self, frequency: float | None) -> PathLoss:
+        """The published model that the specification names, or the calibration in its file."""
+        spec = self._campaign.spec
+        if not spec.loss_file:
+            return path_loss(spec["output"]["path_loss"], frequency)
+        require_same_file(spec, spec.loss_file, self._campaign.inputs)
+        with collected_warnings():  # they are dropped, since reading the specification gave them
+            return path_loss(spec.path(spec.loss_file), frequency)
 
     def _transmitter_columns(self, sites: range, rows_per_site: IntArray) -> _Arrays:
         """The columns that describe the transmitter, with each site's values repeated for all its rows."""
@@ -161,7 +163,7 @@ class LinkRows:
         columns: Columns = dict(self._transmitter_columns(self._sites, np.count_nonzero(all_links, axis=1)))
         columns["rx_height"] = np.full(len(site), height)
         columns["bin"] = bin_number.astype(np.int32)
-        columns["distance"] = ((edges[1:] + edges[:-1]) / 2)[bin_number]
+        columns["distance"] = bin_middles(edges)[bin_number]
         for tier, name in enumerate(["links", *self._campaign.rules]):
             columns[name] = counts[site, tier, bin_number]
         return columns
@@ -202,9 +204,3 @@ def _joined(pieces: list[_Arrays]) -> _Arrays:
     if len(pieces) == 1:
         return pieces[0]
     return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
-
-
-def _saved_model(file: str, frequency: float | None) -> PathLoss:
-    """Its warnings were given when the specification was read."""
-    with collected_warnings():
-        return path_loss(file, frequency)

@@ -53,10 +53,7 @@ def _write_realisations(dataset: Dataset) -> Path:
         for each in dataset.realisations
     ]
     table = pa.table({name: _column([row[name] for row in rows]) for name in rows[0]})
-    path = dataset.path / "realisations.parquet"
-    with whole_file(path) as partial:
-        pq.write_table(table, partial)
-    return path
+    return _write_parquet(dataset.path / "realisations.parquet", table)
 
 
 def _write_site_names(dataset: Dataset, site_file: str) -> Path:
@@ -64,7 +61,10 @@ def _write_site_names(dataset: Dataset, site_file: str) -> Path:
     with collected_warnings():  # they are dropped, since the parts gave them
         names = read_points(site_file).name.tolist()
     table = pa.table({"tx": pa.array(range(len(names)), pa.int32()), "name": pa.array(names, pa.string())})
-    path = dataset.path / "transmitters.parquet"
+    return _write_parquet(dataset.path / "transmitters.parquet", table)
+
+
+def _write_parquet(path: Path, table: pa.Table) -> Path:
     with whole_file(path) as partial:
         pq.write_table(table, partial)
     return path
