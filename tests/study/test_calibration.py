@@ -85,6 +85,21 @@ def test_power_gives_the_exponents_and_each_cells_offset_through_its_sector(surv
     assert not fitted.absolute and "areas" in fitted.held_out and fitted.held_out_rmse < 0.01
 
 
+def test_cells_of_a_few_links_each_warn_that_the_shadowing_is_understated(survey):
+    tracer, tx, rx, *states = survey
+    with pytest.warns(RaylosWarning, match="200 offsets are fitted to only 600 links"):
+        fitted = calibrate(tracer, tx[0], rx, frequency="28GHz", power=-close_in(*states)[0], cell=np.arange(600) // 3)
+    assert fitted.model.nlos.intervals["sigma"][1] < 8 < fitted.held_out_rmse
+
+
+@pytest.mark.filterwarnings("ignore:.*outage")
+def test_a_cell_with_only_outages_is_not_reported_as_fitted(survey):
+    tracer, tx, rx, *states = survey
+    cell = np.arange(600) // 200
+    power = np.where(cell == 0, np.nan, 30 - close_in(*states)[0])
+    assert "with 2 fitted offsets" in str(calibrate(tracer, tx[0], rx, frequency="28GHz", power=power, cell=cell))
+
+
 @pytest.mark.parametrize("uplink", [False, True])
 def test_no_tested_link_has_a_neighbour_among_those_that_are_fitted(uplink):
     route = np.c_[np.linspace(0, 2000, 900), 300 * np.sin(np.linspace(0, 9, 900)), np.ones(900)]

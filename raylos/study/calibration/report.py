@@ -34,7 +34,8 @@ def _facts(record: Mapping[str, Any]) -> dict[str, str]:
     if links["left_out"]:
         facts["Left out"] = "; ".join(f"{count:,} {reason}" for reason, count in links["left_out"].items())
     if record["offsets"]:
-        facts["Power"] = f"with {len(record['offsets']):,} fitted offsets, so the level of the loss is not measured"
+        fitted = sum(offset is not None for offset in record["offsets"].values())  # a cell may have only outages
+        facts["Power"] = f"with {fitted:,} fitted offsets, so the level of the loss is not measured"
     if links["with_sector"]:
         facts["Sectors"] = f"TR 38.901's horizontal pattern, down to −{FRONT_TO_BACK:g} dB, is taken out"
     parameters = ", ".join(f"{name} = {value:.3g}" for name, value in curve["params"].items())
