@@ -40,7 +40,11 @@ class StoredLoss(NamedTuple):
         def moved(form: FittedForm) -> FittedForm:
             if isinstance(form, CloseIn):
                 return replace(form, frequency=frequency)
-            return replace(form, alpha=form.alpha + shift)
+            intervals = dict(form.intervals)
+            if "alpha" in intervals:
+                low, high = intervals["alpha"]
+                intervals["alpha"] = (low + shift, high + shift)
+            return replace(form, alpha=form.alpha + shift, intervals=intervals)
 
         return StoredLoss(moved(self.los), moved(self.nlos), frequency)
 

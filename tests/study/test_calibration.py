@@ -10,6 +10,8 @@ import pytest
 
 import raylos
 from raylos import InputError, RaylosWarning, calibrate
+from raylos.models.loss_forms import FloatingIntercept
+from raylos.models.stored_loss import StoredLoss
 from raylos.statistics.loss.folds import make_folds
 from raylos.statistics.loss.states import Samples, fit_states, with_grouped_intervals
 
@@ -159,6 +161,13 @@ def test_path_loss_simulate_and_datasets_take_the_saved_model(found, tmp_path):
     assert rows["path_loss_28ghz"] == pytest.approx(
         AT_ONE_METRE + 10 * exponent * np.log10(rows["distance_3d"]), abs=0.01
     )
+
+
+def test_the_interval_of_alpha_moves_with_it_to_another_frequency():
+    form = FloatingIntercept(70, 3, intervals={"alpha": (68, 72), "beta": (2.9, 3.1)})
+    with pytest.warns(RaylosWarning, match="measured at 28 GHz"):
+        moved = StoredLoss(form, form, 28e9).at(2.8e9).nlos
+    assert (moved.alpha, moved.intervals) == (50, {"alpha": (48, 52), "beta": (2.9, 3.1)})
 
 
 def test_format_1_is_read_as_it_is_stated_and_a_later_one_is_refused(tmp_path):
