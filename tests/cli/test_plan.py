@@ -98,6 +98,13 @@ def test_a_plans_own_files_are_the_next_plans_input(cli, town):
     assert "is an input" in cli(*again[:-1], "out", code=2).err
 
 
+def test_a_new_site_takes_no_name_that_an_earlier_plan_gave(cli, town):
+    write_table("masts.csv", [("Pole", 0, 0, 30), ("Pole (new)", -60, 0, 5)])
+    write_table("poles.csv", [("Pole", 100, 0, 5)])
+    cli(*town, "--candidates", "poles.csv", "--add", 1)
+    assert [row["name"] for row in read_table("out/sites.csv")] == ["Pole", "Pole (new)", "Pole (new) (new)"]
+
+
 def test_a_sector_serves_only_its_wedge(cli, town):
     write_table("masts.csv", [("West", 0, 0, 30, 270, 90)], ["azimuth", "beamwidth"])
     cli(*town)

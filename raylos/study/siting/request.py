@@ -127,8 +127,12 @@ def named_as_new(sites: Points, existing: Points, keeps_names: bool) -> Points:
     """Give new sites names that no existing one has: their own if they may keep them, or else ``new 1`` and so on."""
     taken = set(existing.name.tolist())
     if keeps_names:
-        names = [f"{name} (new)" if name in taken else name for name in sites.name.tolist()]
+        names = []
+        for name in sites.name.tolist():
+            while name in taken:
+                name += " (new)"
+            names.append(name)
     else:
-        free = (name for number in itertools.count(1) if (name := f"new {number}") not in taken)
+        free = (name for count in itertools.count(1) if (name := f"new {count}") not in taken)
         names = list(itertools.islice(free, len(sites)))
     return replace(sites, name=np.array(names, dtype=str))
