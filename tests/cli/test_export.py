@@ -38,7 +38,7 @@ def test_a_released_versions_file_is_exported(cli, path):
 def test_a_released_versions_pickle_is_exported(path):
     fit = pickle.loads(path.read_bytes())
     assert values(fit.export("python")) == pytest.approx(quietly(fit.model, DISTANCES))
-    assert f"The {fit.family} model" in fit.export("latex")
+    assert rf"The \emph{{{fit.family}}} model" in fit.export("latex")
 
 
 @pytest.mark.parametrize("family", [None, "squared"])
@@ -99,3 +99,10 @@ def test_a_damaged_table_is_refused(cli, damage):
     document["fits"][0] |= damage
     Path("fit.json").write_text(json.dumps(document))
     assert "is not a fit.json" in cli("export", "fit.json", "--to", "latex", code=2).err
+
+
+def test_a_runs_export_says_what_was_traced(cli):
+    cli("run", "madrid", "--sites", 2, "--tx-height", 10, "--spacing", 10, "--frequency", "28GHz", "--clearance", 0.6)
+    text = cli("export", "raylos-out", "--to", "latex").out
+    assert "from 2 sites, on average 10 m above the ground" in text
+    assert r"60\% of the first Fresnel zone" in text and "28 GHz" in text

@@ -87,11 +87,11 @@ def test_power_gives_the_exponents_and_each_cells_offset_through_its_sector(surv
     assert not fitted.absolute and "areas" in fitted.held_out and fitted.held_out_rmse < 0.01
 
 
-def test_cells_of_a_few_links_each_warn_that_the_shadowing_is_understated(survey):
-    tracer, tx, rx, *states = survey
-    with pytest.warns(RaylosWarning, match="200 offsets are fitted to only 600 links"):
-        fitted = calibrate(tracer, tx[0], rx, frequency="28GHz", power=-close_in(*states)[0], cell=np.arange(600) // 3)
-    assert fitted.model.nlos.intervals["sigma"][1] < 8 < fitted.held_out_rmse
+def test_cells_of_a_few_links_each_do_not_understate_the_shadowing(survey):
+    tracer, tx, rx, los, lg_d, noise = survey
+    power = -close_in(los, lg_d, 0)[0] + 8 * noise[0]
+    fitted = calibrate(tracer, tx[0], rx, frequency="28GHz", power=power, cell=np.arange(600) // 3)
+    assert fitted.model.nlos.sigma == pytest.approx(8, rel=0.08)  # the residuals alone give 6.5
 
 
 @pytest.mark.filterwarnings("ignore:.*outage")

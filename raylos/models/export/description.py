@@ -61,6 +61,7 @@ class Description:
         fitted_heights: the terminals' heights in metres, if they are known and the model ignores them.
         by_height: the fit at each height in metres, from the lowest; or nothing.
         undetermined: the parameters that a curve did not determine.
+        conditions: what a run traced, as sentences of plain words and numbers, if that is known.
         table: the fits with their intervals and errors, if those are known.
     """
 
@@ -72,6 +73,7 @@ class Description:
     fitted_heights: tuple[float, ...] = ()
     by_height: Mapping[float, Member] = field(default_factory=dict)
     undetermined: Sequence[str] = ()
+    conditions: Sequence[str] = ()
     table: Sequence[TableEntry] = ()
 
     @property
@@ -99,6 +101,7 @@ class Description:
             f"The argument is {ARGUMENT_IN_WORDS[self.distance]}. The fit covers {low:g} to {high:g}; "
             "beyond that the formula goes on, with no warning.",
             self._remark_on_height(),
+            *self.conditions,
         ]
         if self.undetermined:
             paragraphs.append(f"The curve did not determine {', '.join(self.undetermined)}; do not extrapolate.")

@@ -5,6 +5,7 @@ from raylos.models.export.description import ARGUMENT_IN_WORDS, Description, Tab
 from raylos.models.export.formulas import FORMULAS
 from raylos.models.export.latex_math import equation, numeral, symbol
 from raylos.models.export.latex_table import tables
+from raylos.models.export.quoting import latex_words
 
 _COVARIATE_IN_WORDS = {
     "h_ut": "the terminal's height in metres",
@@ -24,10 +25,11 @@ def latex_text(model: Description) -> str:
     ]
     if model.fitted_heights:
         lines.append(f"The terminals are at {', '.join(f'{height:g}' for height in model.fitted_heights)}~m.")
+    lines += map(latex_words, model.conditions)
     for family in dict.fromkeys(entry.fit["family"] for entry in entries):
         formula = FORMULAS[family]
         covariate = "".join(f", with ${symbol(name)}$ {_COVARIATE_IN_WORDS[name]}," for name in formula.variables[1:])
-        lines += [f"The {family} model{covariate} is", equation(formula)]
+        lines += [rf"The \emph{{{family}}} model{covariate} is", equation(formula)]
     if model.by_height:
         lines.append("Between two fitted heights the probability is interpolated linearly;")
         lines.append("below or above them all, the nearest height's fit holds.")

@@ -5,6 +5,7 @@ together. A level that is common to all the lines cannot be told from the offset
 through free space's loss at 1 m.
 """
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -86,10 +87,11 @@ def fit_states(samples: Samples, form: str, frequency: float) -> StateFit:
             forms.append(CloseIn.fit(samples.distance[fitted[state]], loss[fitted[state]], frequency))
         else:
             forms.append(FloatingIntercept.fit(samples.distance[fitted[state]], loss[fitted[state]]))
-    if samples.cell is not None:  # the first line's level was set, and not found
-        first = STATES.index(next(iter(fitted)))
-        intervals = {name: interval for name, interval in forms[first].intervals.items() if name != "alpha"}
-        forms[first] = replace(forms[first], intervals=intervals)
+    if samples.cell is not None:
+        cell = samples.cell[np.logical_or.reduce(list(fitted.values()))]
+        for number, state in enumerate(fitted):
+            place = STATES.index(state)
+            forms[place] = _allowing_for_offsets(forms[place], cell, sets_the_level=number == 0)
     return StateFit(forms[0], forms[1], tuple(state for state in STATES if state not in fitted))
 
 
@@ -129,6 +131,16 @@ def with_grouped_intervals(
 
     los = widened("LOS", whole.los, [refit.los for refit in refits])
     return StateFit(los, widened("NLOS", whole.nlos, [refit.nlos for refit in refits]), whole.assumed)
+
+
+def _allowing_for_offsets(form: FittedForm, cell: IntArray, sets_the_level: bool) -> FittedForm:
+    """Each offset takes up one link's worth of the shadowing, so σ is raised to match. A set level has no interval."""
+    factor = math.sqrt(len(cell) / max(len(cell) - len(np.unique(cell)), 1))
+    low, high = form.intervals["sigma"]
+    intervals = {
+        name: interval for name, interval in form.intervals.items() if not (sets_the_level and name == "alpha")
+    }
+    return replace(form, sigma=factor * form.sigma, intervals=intervals | {"sigma": (factor * low, factor * high)})
 
 
 def _suffice(distance: FloatArray, needs_spread: bool) -> bool:

@@ -48,7 +48,6 @@ _SHORTEST_CURVE = 10.0  # metres
 _LOWEST_RECEIVER = 0.1  # metres above the ground, for the curve
 _ON_A_ROOF = 0.3  # metres
 _MANY_OUTAGES = 0.1  # as a share of the links that could be traced
-_MANY_OFFSETS = 0.1  # as a share of the fitted links; σ then comes out about 5% too low
 
 
 def calibrate(
@@ -219,12 +218,6 @@ def _warn_of_the_fit(fitted: StateFit, samples: Samples) -> None:
             )
         elif (form.n if isinstance(form, CloseIn) else form.beta) < 0:
             warn(f"the fitted loss in {state} falls with distance; check the sign of the values, and the antennas")
-    offsets = 0 if samples.cell is None else len(np.unique(samples.cell))
-    if offsets > max(1, _MANY_OFFSETS * len(samples.loss)):
-        warn(
-            f"{offsets:,} offsets are fitted to only {len(samples.loss):,} links. They take up part of the shadowing, "
-            "so σ and its interval are likely to be too low; the held-out error is not"
-        )
 
 
 def _published_losses(scene: Scene, links: MeasuredLinks, frequency: float) -> dict[str, FloatArray]:

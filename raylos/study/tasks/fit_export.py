@@ -14,6 +14,7 @@ from raylos.models.export.matlab import matlab_text
 from raylos.models.families import FAMILIES
 from raylos.models.model import describe
 from raylos.models.stored import stored_model
+from raylos.visibility.verdict import rule_in_words
 
 _FORMAT_OF_SUFFIX = {".h": "ns3", ".hh": "ns3", ".hpp": "ns3", ".py": "python", ".m": "matlab", ".tex": "latex"}
 _MOST_HEIGHTS_IN_FULL = 4  # with more, the table has only the best fit of each
@@ -92,7 +93,22 @@ def _with_records(model: Description, document: dict[str, Any], family: str | No
         for fit in shown:
             is_across_heights = bool(height) and FAMILIES[fit["family"]].covariate == "h_ut"
             table.append(TableEntry("all" if is_across_heights else height, fit, len(shown) > 1 and fit is chosen))
-    return replace(model, table=table, undetermined=list(dict.fromkeys(undetermined)))
+    return replace(model, table=table, undetermined=list(dict.fromkeys(undetermined)), conditions=_conditions(document))
+
+
+def _conditions(document: dict[str, Any]) -> list[str]:
+    """The sites and the rule of LOS, which a run's record has and that of a table's fit has not."""
+    inputs = document.get("inputs") or {}
+    if document.get("command") != "run":
+        return []
+    sentences = []
+    if inputs.get("tx") and document.get("h_bs") is not None:
+        count, height = len(inputs["tx"]), float(document["h_bs"])
+        sites = "one site" if count == 1 else f"{count:,} sites, on average"
+        sentences.append(f"It was traced from {sites} {height:.3g} m above the ground.")
+    frequency = inputs.get("frequency")
+    rule = rule_in_words(None if frequency is None else float(frequency), float(inputs.get("clearance", 1)))
+    return [*sentences, f"For line of sight, {rule}."]
 
 
 def _checked(fit: dict[str, Any]) -> dict[str, Any]:
