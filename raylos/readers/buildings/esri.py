@@ -33,9 +33,8 @@ def read(document: Json, options: Options) -> list[Layer]:
     options.skip(sum("curveRings" in each for each in geometries), "footprints with true curves", warn=True)
     if document.get("exceededTransferLimit"):
         options.warn("the server cut the list of features short (exceededTransferLimit), so buildings are missing")
-    references = (each["spatialReference"] for each in (document, *geometries) if each.get("spatialReference"))
     table = TagTable([feature.get("attributes") or {} for feature in features])
-    return vector_layers(shapes, table, _crs(next(references, {})), options)
+    return vector_layers(shapes, table, crs_of(spatial_reference(document, features)), options)
 
 
 def _polygons(feature: Json, document: Json) -> list[Polygon]:
@@ -72,7 +71,14 @@ def _nested(rings: list[Ring]) -> list[Polygon]:
     return [[outline.ring, *outline.holes] for outline in outlines]
 
 
-def _crs(reference: Json) -> str | None:
+def spatial_reference(document: Json, features: list[Json]) -> Json:
+    """The feature set's spatial reference, or else that of the first geometry that has one. Empty if none has."""
+    geometries = (feature.get("geometry") or {} for feature in features)
+    return next((each["spatialReference"] for each in (document, *geometries) if each.get("spatialReference")), {})
+
+
+def crs_of(reference: Json) -> str | None:
+    """The CRS that a spatial reference names, if any."""
     code = reference.get("latestWkid") or reference.get("wkid")
     if not code:
         return reference.get("wkt")

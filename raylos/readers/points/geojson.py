@@ -8,6 +8,7 @@ import numpy as np
 
 from raylos.errors import InputError
 from raylos.geometry.crs import WGS84
+from raylos.readers.buildings import esri
 from raylos.readers.buildings.geojson import declared_crs
 from raylos.readers.common.files import Json
 from raylos.readers.common.options import CrsLike, Options
@@ -35,19 +36,24 @@ def read(path: Path, source: str, options: Options) -> Records:
         if "id" in feature:
             fields.setdefault("id", feature["id"])
         own = list(_positions(geometry))
-        areas += not own and "LineString" not in geometry.get("type", "")
+        if not own and not _is_line(geometry):
+            areas += 1
         for position in own:
             rows.append(fields)
             numbers.append(number)
             positions.append(padded(position, f"feature {number}"))
     tell_of_skipped(source, areas)
     coordinates = np.array(positions).reshape(-1, 3)
-    crs = _crs(document if isinstance(document, dict) else {}, coordinates, options)
+    crs = _crs(document if isinstance(document, dict) else {}, features, coordinates, options)
     return Records(source, table_of_rows(rows), "feature", numbers, geometry=coordinates, crs=crs)
 
 
 def _is_geometry(item: Json) -> bool:
     return "type" in item and ("coordinates" in item or "geometries" in item)
+
+
+def _is_line(geometry: Json) -> bool:
+    return "LineString" in geometry.get("type", "") or "paths" in geometry  # the second is Esri's form
 
 
 def _positions(geometry: Json | None) -> Iterator[Any]:
@@ -64,10 +70,10 @@ def _positions(geometry: Json | None) -> Iterator[Any]:
             yield from _positions(member)
 
 
-def _crs(document: Json, coordinates: np.ndarray, options: Options) -> "CrsLike | None":
+def _crs(document: Json, features: list[Json], coordinates: np.ndarray, options: Options) -> "CrsLike | None":
     """The CRS that the file declares; or else WGS 84, if the numbers can be degrees."""
-    if esri := document.get("spatialReference"):
-        return esri.get("latestWkid") or esri.get("wkid") or esri.get("wkt")
+    if reference := esri.spatial_reference(document, features):
+        return esri.crs_of(reference)
     if declared := declared_crs(document, options):
         return declared
     if not (np.abs(coordinates[:, :2]) > 360).any():

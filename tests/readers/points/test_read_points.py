@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 
@@ -126,3 +128,20 @@ def test_the_file_is_guarded_from_being_overwritten(tmp_path, name, text):
         read_points(tmp_path / name)
         with pytest.raises(raylos.InputError):
             will_write(tmp_path / name)
+
+
+@pytest.mark.parametrize("on_each_point", [False, True])
+@pytest.mark.parametrize(("code", "authority"), [(2263, "EPSG"), (102718, "ESRI")])
+def test_esri_points_take_their_crs_as_esri_footprints_do(tmp_path, code, authority, on_each_point):
+    point = {"x": 990_000, "y": 200_000}
+    document = {"features": [{"geometry": point}]}
+    (point if on_each_point else document)["spatialReference"] = {"wkid": code}
+    (tmp_path / "masts.json").write_text(json.dumps(document))
+    assert read_points(tmp_path / "masts.json").places[0].crs.srs == f"{authority}:{code}"
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_esri_line_among_points_draws_no_warning(tmp_path):
+    features = [{"geometry": {"x": 2.25, "y": 48.5}}, {"geometry": {"paths": [[(2.25, 48.5), (2.26, 48.5)]]}}]
+    (tmp_path / "masts.json").write_text(json.dumps({"features": features}))
+    assert len(read_points(tmp_path / "masts.json")) == 1
