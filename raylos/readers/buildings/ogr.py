@@ -59,8 +59,8 @@ def read(path: Path, options: Options) -> list[Layer]:
         max_features=MAX_FOOTPRINTS + 1,
         datetime_as_string=True,
     )
-    if suffix == ".fgb" and crop is None and len(wkb) < about["features"]:
-        raise InputError(f"it is truncated: it holds {len(wkb):,} of its {about['features']:,} features")
+    if suffix == ".fgb" and crop is None:
+        check_feature_count(len(wkb), about["features"])
     table = {str(name): column for name, column in zip(meta["fields"], columns, strict=True)}
     return vector_layers(from_wkb(wkb), table, about["crs"], options)
 
@@ -79,6 +79,12 @@ def check_content(path: Path) -> None:
             raise InputError("it is truncated")
         _require_sidecar(path.resolve(), ".shx", holds="index")
         _require_sidecar(path.resolve(), ".dbf", holds="fields")
+
+
+def check_feature_count(found: int, promised: int) -> None:
+    """Refuse a FlatGeobuf file that is cut between two features. GDAL reads the first of them without a word."""
+    if found < promised:
+        raise InputError(f"it is truncated: it holds {found:,} of its {promised:,} features")
 
 
 def _require_sidecar(path: Path, suffix: str, holds: str) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from raylos._checks import one_of
 from raylos.errors import InputError
 from raylos.geometry.crs import WGS84
-from raylos.readers.buildings.ogr import check_content
+from raylos.readers.buildings.ogr import check_content, check_feature_count
 from raylos.readers.common.files import gis_module
 from raylos.readers.common.options import Options
 from raylos.readers.common.wkb import from_wkb
@@ -25,6 +25,8 @@ def read_ogr(path: Path, source: str, options: Options, encoding: str | None) ->
     table = {str(name): column for name, column in zip(meta["fields"], columns, strict=True)}
     if wkb is None:
         return Records(source, table, "row", range(1, max(map(len, columns), default=0) + 1))
+    if path.suffix.lower() == ".fgb":
+        check_feature_count(len(wkb), pyogrio.read_info(file, layer=layer)["features"])
     return records_of_shapes(source, table, from_wkb(wkb), meta["crs"])
 
 

@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+import shapely
 
 import raylos
 from raylos._files import inputs_guarded, will_write
@@ -145,3 +146,18 @@ def test_an_esri_line_among_points_draws_no_warning(tmp_path):
     features = [{"geometry": {"x": 2.25, "y": 48.5}}, {"geometry": {"paths": [[(2.25, 48.5), (2.26, 48.5)]]}}]
     (tmp_path / "masts.json").write_text(json.dumps({"features": features}))
     assert len(read_points(tmp_path / "masts.json")) == 1
+
+
+def test_flatgeobuf_that_is_cut_between_two_points_is_refused(tmp_path):
+    raw = pytest.importorskip("pyogrio.raw")
+
+    def written(count):
+        points = shapely.to_wkb(shapely.points([(2.25, 48.5)] * count))
+        raw.write(path, points, [], [], geometry_type="Point", crs="EPSG:4326", SPATIAL_INDEX="NO")
+        return path.read_bytes()
+
+    path = tmp_path / "masts.fgb"
+    size_with_two = len(written(2))
+    path.write_bytes(written(3)[:size_with_two])
+    with pytest.raises(raylos.InputError, match="holds 2 of its 3 features"):
+        read_points(path)
