@@ -39,7 +39,7 @@ def _unpack_zip(path: Path, folder: Path, limit: int, options: Options) -> dict[
 def unpacked_points(path: Path, options: Options) -> Path:
     """Unpack a zip's one file of points, or the one that ``layer=`` names, into a scratch folder."""
     with zipfile.ZipFile(path) as archive:
-        files = {name.stem: name for name in _members(archive) if name.suffix.lower() in _POINT_SUFFIXES}
+        files = _by_title([name for name in _members(archive) if name.suffix.lower() in _POINT_SUFFIXES])
         if not files:
             raise EmptyError(f"it holds no {', '.join(_POINT_SUFFIXES)} file; unpack it first")
         if len(files) > 1:
@@ -126,14 +126,17 @@ def _holds_scene(archive: zipfile.ZipFile, name: PurePosixPath, member: zipfile.
         return holds_scene(name, stream)
 
 
+def _by_title(files: list[PurePosixPath]) -> dict[str, PurePosixPath]:
+    """Each file by what ``layer=`` calls it: its stem, or its whole path if two folders have the same stem in them."""
+    by_stem = {name.stem: name for name in files}
+    by_path = {str(name.with_suffix("")): name for name in files}
+    return by_stem if len(by_stem) == len(by_path) else by_path
+
+
 def _choose_members(files: list[PurePosixPath], options: Options) -> list[PurePosixPath]:
     """Choose what to read of a zip: the file that ``layer=`` names, or all its tiles, or its file of buildings."""
     suffix = files[0].suffix.lower()
-
-    # A file goes by its stem, or by its whole path if stems repeat.
-    by_title = {name.stem: name for name in files}
-    if len(by_title) < len(files):
-        by_title = {str(name.with_suffix("")): name for name in files}
+    by_title = _by_title(files)
 
     is_lone_geopackage = suffix == ".gpkg" and len(by_title) == 1  # then layer= names a layer within it
     if options.layer is not None and not is_lone_geopackage:

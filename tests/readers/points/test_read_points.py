@@ -1,4 +1,5 @@
 import json
+import zipfile
 
 import numpy as np
 import pytest
@@ -161,3 +162,14 @@ def test_flatgeobuf_that_is_cut_between_two_points_is_refused(tmp_path):
     path.write_bytes(written(3)[:size_with_two])
     with pytest.raises(raylos.InputError, match="holds 2 of its 3 features"):
         read_points(path)
+
+
+def test_files_of_one_name_in_two_folders_of_a_zip_are_two_layers(tmp_path):
+    path = tmp_path / "plans.zip"
+    with zipfile.ZipFile(path, "w") as archive:
+        for folder in ("north", "south"):
+            feature = {"geometry": {"type": "Point", "coordinates": (2.25, 48.5)}, "properties": {"name": folder}}
+            archive.writestr(f"{folder}/masts.geojson", json.dumps(feature))
+    with pytest.raises(raylos.InputError, match="several layers: north/masts, south/masts"):
+        read_points(path)
+    assert read_points(path, layer="north/masts").name.tolist() == ["north"]
