@@ -9,15 +9,7 @@ from typing import IO
 
 from raylos._files import MAP_MARK
 from raylos.errors import InputError
-from raylos.readers.common.files import (
-    BYTE_ORDER_MARK,
-    HEAD_BYTES,
-    RECORD_SEPARATOR,
-    check_file,
-    encoding_of,
-    head_of,
-    head_text,
-)
+from raylos.readers.common.files import HEAD_BYTES, check_file, head_of, head_text, text_of
 from raylos.readers.common.layer import Layer
 from raylos.readers.common.markup import root_name
 from raylos.readers.common.options import EmptyError, Options
@@ -179,23 +171,23 @@ def holds_scene(name: PurePath, stream: IO[bytes]) -> bool:
     # A backup or a sidecar may look like a scene, so only what often lacks its own suffix is taken by its content.
     if start.startswith(b"PAR1"):
         return not suffix
-    return b"{" in start and bool(_FEATURE_LINE.match(_text_of(stream.read(HEAD_BYTES))))
+    return b"{" in start and bool(_FEATURE_LINE.match(text_of(stream.read(HEAD_BYTES))))
 
 
 def _is_scene_by_suffix(suffix: str, head: bytes) -> bool:
     if suffix in (".tif", ".tiff"):
         return MAP_MARK.encode() not in head
     if suffix == ".json":
-        return not head or bool(_SCENE_IN_JSON.search(_text_of(head)))
+        return not head or bool(_SCENE_IN_JSON.search(text_of(head)))
     return suffix not in _VAGUE_SUFFIXES or _is_scene_by_content(head)
 
 
 def _is_scene_by_content(head: bytes) -> bool:
     reader = _reader_by_content(head)
     if reader == "json_files":
-        return bool(_SCENE_IN_JSON.search(_text_of(head)))
+        return bool(_SCENE_IN_JSON.search(text_of(head)))
     if reader == "buildings.wkt_table":
-        return bool(_FOOTPRINTS_HEADER.match(_text_of(head)))
+        return bool(_FOOTPRINTS_HEADER.match(text_of(head)))
     return reader is not None
 
 
@@ -216,7 +208,7 @@ def _reader_by_content(head: bytes) -> str | None:
     """Tell the formats whose readers do not mind a file's name: Parquet, and those that are text."""
     if head.startswith(b"PAR1"):
         return "buildings.geoparquet"
-    text = _text_of(head)
+    text = text_of(head)
     if _JSON_START.match(text):
         return "json_files"
     if text.startswith("<"):
@@ -226,12 +218,6 @@ def _reader_by_content(head: bytes) -> str | None:
 
 def _xml_reader(text: str) -> str | None:
     return _READER_OF_XML_ROOT.get(root_name(text) or "")
-
-
-def _text_of(head: bytes) -> str:
-    """A file's start as text, from its first visible character."""
-    text = head.decode(encoding_of(head), errors="replace")
-    return text.lstrip(f"{BYTE_ORDER_MARK}{RECORD_SEPARATOR} \t\r\n")
 
 
 def _looks_of(head: bytes) -> tuple[str, list[str]]:

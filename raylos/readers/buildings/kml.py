@@ -55,8 +55,7 @@ class _Feature(NamedTuple):
 def read(path: Path, options: Options) -> list[Layer]:
     """Read each placemark that has polygons as one feature."""
     options.allow("KML", "crop", "height", "height_unit", "default_height", "terrain")
-    root = tree_without_namespaces(path)
-    options.skip(len(root.findall(".//NetworkLink")), "links to other KML files", warn=True)
+    root = read_root(path, options)
     options.skip(len(root.findall(".//Model")), "COLLADA models", warn=True)
 
     placemarks = list(root.iter("Placemark"))
@@ -123,8 +122,8 @@ def _count_uncovered(faces: list[_Face], raised: list[_Face]) -> int:
     return sum(not any(shapely.Polygon(roof.rings[0]).intersects(floor) for roof in raised) for floor in floors)
 
 
-def tree_without_namespaces(path: Path) -> Element:
-    """Parse a whole KML file, and return its root."""
+def read_root(path: Path, options: Options) -> Element:
+    """Parse a whole KML file, and return its root. The tags lose their namespaces, and links draw a warning."""
     if path.stat().st_size > _MAX_BYTES:
         raise InputError(f"KML is read whole, and the limit is {_MAX_BYTES // GIB} GiB; convert it to GeoPackage")
     root = xml_tree(path)
@@ -132,6 +131,7 @@ def tree_without_namespaces(path: Path) -> Element:
         element.tag = local_name(element)
     if root.tag not in ("kml", "Document", "Folder", "Placemark"):
         raise InputError(f"its root element is <{root.tag}>, not <kml>")
+    options.skip(len(root.findall(".//NetworkLink")), "links to other KML files", warn=True)
     return root
 
 
@@ -141,23 +141,24 @@ def _faces(placemark: Element) -> list[_Face]:
         boundaries = polygon.findall("outerBoundaryIs") + polygon.findall("innerBoundaryIs")
         positions = [_positions(ring) for boundary in boundaries for ring in boundary]
         if positions and len(positions[0]) >= 3:
-            z_from = z_from_mode(setting_of("altitudeMode", polygon, placemark) or "clampToGround")
-            is_extruded = setting_of("extrude", polygon, placemark) in ("1", "true")
+            z_from = z_from_of(polygon, placemark)
+            is_extruded = _setting_of("extrude", polygon, placemark) in ("1", "true")
             altitudes = [point[2] for point in positions[0]]
             rings = [ring for ring in positions if ring]
             faces.append(_Face(rings, z_from, is_extruded, min(altitudes), max(altitudes)))
     return faces
 
 
-def z_from_mode(mode: str) -> str:
-    """What z counts from in an altitude mode: "ground" or "sea", or nothing if it is ignored."""
+def z_from_of(shape: Element, placemark: Element) -> str:
+    """What a shape's z counts from, by its altitude mode: "ground" or "sea", or nothing if z is ignored."""
+    mode = _setting_of("altitudeMode", shape, placemark) or "clampToGround"
     for start, z_from in _Z_FROM_OF_MODE.items():
         if mode.lower().startswith(start):
             return z_from
     raise InputError(f"{mode[:40]!r} is no altitude mode; they are clampToGround, relativeToGround and absolute")
 
 
-def setting_of(name: str, shape: Element, placemark: Element) -> str:
+def _setting_of(name: str, shape: Element, placemark: Element) -> str:
     """A shape's own setting. Some writers state it once for all, on the shapes' group or on their placemark."""
     own = next(shape.iter(name), None)
     text = own.text if own is not None else placemark.findtext(f"MultiGeometry/{name}") or placemark.findtext(name)

@@ -107,7 +107,11 @@ def starts_with(path: Path, start: bytes) -> bool:
 
 def head_text(path: Path) -> str:
     """The start of a file as text, from its first visible character."""
-    head = head_of(path, HEAD_BYTES)
+    return text_of(head_of(path, HEAD_BYTES))
+
+
+def text_of(head: bytes) -> str:
+    """A file's first bytes as text, from the first visible character."""
     return head.decode(encoding_of(head), errors="replace").lstrip(f"{BYTE_ORDER_MARK}{RECORD_SEPARATOR} \t\r\n")
 
 

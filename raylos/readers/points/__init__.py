@@ -7,21 +7,21 @@ from raylos.readers.archives import unpacked_points
 from raylos.readers.common.files import check_file, head_text
 from raylos.readers.common.markup import root_name
 from raylos.readers.common.options import CrsLike, Options, naming
-from raylos.readers.formats import failures_explained
+from raylos.readers.formats import ZIP_SUFFIXES, failures_explained
 from raylos.readers.inputs import is_path
 from raylos.readers.json_files import garbage_collector_paused
 from raylos.readers.points import frames, geojson, gis, kml, sheets
 from raylos.readers.points.meaning import raw_points
 from raylos.readers.points.raw import RawPoints
 from raylos.readers.points.records import Records
+from raylos.readers.tables.table import check_decimal
 
 __all__ = ["RawPoints", "read_points"]
 
-_ZIP_SUFFIXES = (".kmz", ".zip")
 _OGR_SUFFIXES = (".gpkg", ".shp", ".fgb")
 _PARQUET_SUFFIXES = (".parquet", ".geoparquet")
 _JSON_SUFFIXES = (".geojson", ".json", ".geojsonl", ".geojsons", ".jsonl", ".ndjson")
-_SUFFIXES = (".kml", *_ZIP_SUFFIXES, *_OGR_SUFFIXES, *_PARQUET_SUFFIXES, *_JSON_SUFFIXES)
+_SUFFIXES = (".kml", *ZIP_SUFFIXES, *_OGR_SUFFIXES, *_PARQUET_SUFFIXES, *_JSON_SUFFIXES)
 
 
 def read_points(
@@ -33,8 +33,7 @@ def read_points(
     layer: str | None = None,
 ) -> RawPoints:
     """Read and check all that needs no scene. The arguments are those of ``load_points``."""
-    if decimal not in (None, ".", ","):
-        raise InputError(f"the decimal mark must be '.' or ','; got {decimal!r}")
+    check_decimal(decimal)
     with garbage_collector_paused():
         if not is_path(source):
             _refuse_layer(layer, "a data frame")
@@ -61,7 +60,7 @@ def _read_features(path: Path, suffix: str, options: Options, encoding: str | No
     source = str(path)
     with options.report.scratch, naming(f"{source}:"), failures_explained(path):
         check_file(path)
-        if suffix in _ZIP_SUFFIXES:
+        if suffix in ZIP_SUFFIXES:
             path = unpacked_points(path, options)
             suffix = path.suffix
         if suffix == ".kml":

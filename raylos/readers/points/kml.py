@@ -8,7 +8,7 @@ import numpy as np
 
 from raylos._checks import one_of
 from raylos.geometry.crs import WGS84
-from raylos.readers.buildings.kml import fields_of, setting_of, tree_without_namespaces, z_from_mode
+from raylos.readers.buildings.kml import fields_of, read_root, z_from_of
 from raylos.readers.common.options import Options
 from raylos.readers.points.records import Records, table_of_rows
 from raylos.readers.points.shapes import padded, tell_of_skipped
@@ -16,8 +16,7 @@ from raylos.readers.points.shapes import padded, tell_of_skipped
 
 def read(path: Path, source: str, options: Options) -> Records:
     """Read one row for each point, of the whole file or of the folder that ``layer=`` names."""
-    root = tree_without_namespaces(path)
-    options.skip(len(root.findall(".//NetworkLink")), "links to other KML files", warn=True)
+    root = read_root(path, options)
     folder_of = {placemark: _title(folder) for folder in root.iter("Folder") for placemark in folder.iter("Placemark")}
     wanted = None if options.layer is None else _in_folder(root, options.layer)
 
@@ -27,11 +26,12 @@ def read(path: Path, source: str, options: Options) -> Records:
         if wanted is not None and placemark not in wanted:
             continue
         points = list(placemark.iter("Point"))
-        areas += not points and placemark.find(".//LineString") is None
+        if not points and placemark.find(".//LineString") is None:
+            areas += 1
         for point in points:
             text = re.sub(r"\s*,\s*", ",", point.findtext("coordinates") or "").strip()
             lon, lat, z = padded(re.split(r"[,\s]+", text), f"placemark {number}")
-            z_from = z_from_mode(setting_of("altitudeMode", point, placemark) or "clampToGround")
+            z_from = z_from_of(point, placemark)
             fields = fields_of(placemark)
             if description := placemark.findtext("description"):
                 fields.setdefault("description", description)

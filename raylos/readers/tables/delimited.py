@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from raylos.errors import InputError
-from raylos.readers.tables.table import UNIT_SCALES, Table, split_unit
+from raylos.readers.tables.table import UNIT_SCALES, Table, check_decimal, split_unit
 from raylos.readers.tables.text import Text, opened_text
 from raylos.readers.tables.totals import without_totals
 
@@ -129,8 +129,7 @@ def find_table(
     The header may be the last such row among comments that begin with ``#``. ``read_heading`` replaces ``spellings``,
     for headings that are too varied to list.
     """
-    if decimal not in (None, ".", ","):
-        raise InputError(f"the decimal mark must be '.' or ','; got {decimal!r}")
+    check_decimal(decimal)
     wanted = {name for layout in (*layouts, optional) for name in layout}
     name_of = {
         spelling.replace("_", ""): name for name in wanted for spelling in (name, *spellings.get(name, "").split())

@@ -112,6 +112,12 @@ class Table:
         return float(digits) * (UNIT_SCALES[unit] if unit else scale)
 
 
+def check_decimal(decimal: str | None) -> None:
+    """Refuse a ``decimal=`` that is no decimal mark."""
+    if decimal not in (None, ".", ","):
+        raise InputError(f"the decimal mark must be '.' or ','; got {decimal!r}")
+
+
 def decimal_mark(parts: Iterable[Table]) -> str:
     """The mark of the first number, in the parts of one table, that can be read in only one way."""
     first_doubt = None
