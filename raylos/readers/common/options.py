@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, fields
+from itertools import islice
 from typing import TYPE_CHECKING, SupportsInt, TypeAlias
 
 from raylos.errors import InputError
@@ -20,7 +21,8 @@ CrsLike: TypeAlias = "str | int | dict[str, object] | pyproj.CRS"  # as ``pyproj
 _NOT_THE_CALLERS = ("window", "as_triangles", "report")
 _SWITCHES = ("interior", "trees")  # options that ask for nothing when they are false
 _SPEAKS_OF_BUILDINGS = re.compile("build|bldg|footprint")
-_MOST_NAMES_LISTED = 40
+_MOST_LAYERS_LISTED = 40
+_FEW = 5  # names or rows that a message lists
 
 
 class EmptyError(InputError):
@@ -132,6 +134,12 @@ def naming(place: str) -> Iterator[None]:
         raise kind(f"{place} {error}".lstrip()) from error.__cause__
 
 
+def first_few(words: Iterable[str], count: int) -> str:
+    """List the first of ``count`` things in a message, as in "a, b, c, d, e and 3 more"."""
+    listed = ", ".join(islice(words, _FEW))
+    return f"{listed} and {count - _FEW:,} more" if count > _FEW else listed
+
+
 def named_for_buildings(names: Iterable[str]) -> list[str]:
     """The names that speak of buildings."""
     return [name for name in names if _SPEAKS_OF_BUILDINGS.search(name.lower())]
@@ -142,7 +150,7 @@ def pick_buildings(names: list[str], options: Options) -> str:
     if len(names) == 1:
         return names[0]
     likely = named_for_buildings(names)
-    listing = ", ".join(names[:_MOST_NAMES_LISTED])
+    listing = ", ".join(names[:_MOST_LAYERS_LISTED])
     if len(likely) != 1:
         raise InputError(f"it has several layers: {listing}. Name one with layer= (--layer)")
     options.note(f"layer {likely[0]}, of {listing}")

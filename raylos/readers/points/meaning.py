@@ -6,15 +6,12 @@ import numpy as np
 
 from raylos._checks import FloatArray
 from raylos.errors import InputError, warn
-from raylos.readers.common.options import CrsLike
+from raylos.readers.common.options import CrsLike, first_few
 from raylos.readers.points.cells import Cells, texts_of
 from raylos.readers.points.headings import known_columns, name_columns, unread_columns
 from raylos.readers.points.positions import TEXT_PLACES, positions_of
-from raylos.readers.points.raw import RawPoints
+from raylos.readers.points.raw import LONGEST_NAME, RawPoints
 from raylos.readers.points.records import Column, Records, made_distinct
-
-_MOST_LISTED = 5
-_LONGEST_NAME = 40
 
 
 def raw_points(records: Records, decimal: str | None, crs: "CrsLike | None") -> RawPoints:
@@ -56,11 +53,10 @@ def _names(records: Records) -> Column:
     given = next((texts for texts in candidates if any(texts)), [""] * len(records.row_numbers))
     names = [name or str(number) for number, name in enumerate(given, 1)]
     if len(set(names)) < len(names):
-        repeated = [name[:_LONGEST_NAME] for name, count in Counter(names).items() if count > 1]
-        listed = ", ".join(map(repr, repeated[:_MOST_LISTED]))
-        more = f" and {len(repeated) - _MOST_LISTED:,} more" if len(repeated) > _MOST_LISTED else ""
+        repeated = [name[:LONGEST_NAME] for name, count in Counter(names).items() if count > 1]
+        listed = first_few(map(repr, repeated), len(repeated))
         example = f"{repeated[0]} (2)"
-        warn(f"{records.source}: names repeat: {listed}{more}. Their later rows were numbered, as in {example!r}")
+        warn(f"{records.source}: names repeat: {listed}. Their later rows were numbered, as in {example!r}")
         names = made_distinct(names)
     return np.array(names, dtype=str)
 

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 
 from raylos._checks import BoolArray, FloatArray
+from raylos.readers.common.options import first_few
 from raylos.readers.points.records import Column
 
 if TYPE_CHECKING:
     import pyproj
 
-_MOST_LISTED = 5
-_LONGEST_NAME = 40
+LONGEST_NAME = 40  # characters, in a message
 
 
 class Places(NamedTuple):
@@ -56,13 +56,13 @@ class RawPoints:
         """One row in words, such as ``line 3 ('Mill Hill')``."""
         name = str(self.name[row])
         place = f"{self.row_word} {self.row_numbers[row]}"
-        return place if name == str(row + 1) else f"{place} ({name[:_LONGEST_NAME]!r})"
+        return place if name == str(row + 1) else f"{place} ({name[:LONGEST_NAME]!r})"
 
     def rows(self, which: BoolArray, metres: FloatArray | None = None) -> str:
         """The first few of some rows in words, each with its own of ``(N,)`` lengths if those are given."""
-        rows = np.flatnonzero(which)
-        words = [self.row(row) + ("" if metres is None else f" by {metres[row]:,.1f} m") for row in rows[:_MOST_LISTED]]
-        return ", ".join(words) + (f" and {len(rows) - _MOST_LISTED:,} more" if len(rows) > _MOST_LISTED else "")
+        rows = np.flatnonzero(which).tolist()
+        words = (self.row(row) + ("" if metres is None else f" by {metres[row]:,.1f} m") for row in rows)
+        return first_few(words, len(rows))
 
     def share(self, which: BoolArray) -> str:
         """How many rows these are, such as ``2 of 30 points``."""

@@ -15,7 +15,7 @@ from raylos.errors import InputError
 from raylos.geometry.crs import WGS84, parse_crs, transformer
 from raylos.geometry.scene import Scene
 from raylos.readers.common.markup import Attributes, xml_parser
-from raylos.readers.common.options import CrsLike, naming
+from raylos.readers.common.options import CrsLike, first_few, naming
 from raylos.readers.tracks.absence import are_leaps
 from raylos.readers.tracks.samples import Samples, fits_in_degrees, into_scene, legs_of, named_crs, stream_xml
 from raylos.readers.tracks.sumo_types import size_of_type
@@ -32,7 +32,6 @@ _NO_PROJECTION = ("!", "-")
 _WIDEST_IN_DEGREES = 1.0
 _MOST_DECIMALS_OF_METRES = 3
 _UTM_ZONE_WIDTH = 6  # degrees
-_MOST_NAMES_LISTED = 5
 
 _FASTEST_WALK = 2.5  # m/s
 _FASTEST_RUN = 7.0
@@ -186,8 +185,7 @@ def _note_on_riders(bodies: list[_Body], with_a_track: set[int]) -> str:
 
 
 def _listing(names: list[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMES_LISTED:,} more" if len(names) > _MOST_NAMES_LISTED else ""
-    return ", ".join(map(repr, names[:_MOST_NAMES_LISTED])) + more
+    return first_few(map(repr, names), len(names))
 
 
 def _distinct_ids(bodies: list[_Body]) -> list[str]:
