@@ -28,7 +28,7 @@ from raylos.geometry.objects import KINDS, OPEN_KINDS, Objects
 
 # Unless the caller says otherwise, a scene is an interior if its height in metres lies between these.
 _LOWEST_INTERIOR = 0.5
-_TALLEST_INTERIOR = 4.5
+TALLEST_INTERIOR = 4.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +99,7 @@ def checked_data(
     kind = one_of(kind, "kind", KINDS)
     low, high = mesh_bounds(points, indices)
     if interior is None:
-        is_room_high = _LOWEST_INTERIOR < high[2] - low[2] <= _TALLEST_INTERIOR
+        is_room_high = _LOWEST_INTERIOR < high[2] - low[2] <= TALLEST_INTERIOR
         interior = is_room_high and crs is None and kind not in OPEN_KINDS
     if ground is not None and not isinstance(ground, Ground):
         ground = Ground.level(number(ground, "ground"))

@@ -4,7 +4,7 @@
 and finds where a body is between them.
 """
 
-from raylos.geometry.tracks.checks import SampleError, as_seconds
+from raylos.geometry.tracks.checks import SampleError, as_seconds, in_utc
 from raylos.geometry.tracks.routes import as_route, lowered
 from raylos.geometry.tracks.table import MOMENT, delay, poses, present_during
 from raylos.geometry.tracks.tracks import Antennas, Tracks
@@ -17,6 +17,7 @@ __all__ = [
     "as_route",
     "as_seconds",
     "delay",
+    "in_utc",
     "lowered",
     "poses",
     "present_during",

@@ -45,7 +45,7 @@ def as_seconds(
     """
     values = np.asarray(time)
     if values.dtype == object and values.size and hasattr(values.flat[0], "timestamp"):
-        values = np.array([_without_zone(each) for each in values.flat], "datetime64[us]")
+        values = np.array([in_utc(each) for each in values.flat], "datetime64[us]")
     if np.issubdtype(values.dtype, np.datetime64):
         if epoch is None:
             epoch = values.min()
@@ -58,7 +58,7 @@ def as_seconds(
     return seconds.ravel(), epoch
 
 
-def _without_zone(moment: datetime.datetime) -> datetime.datetime:
+def in_utc(moment: datetime.datetime) -> datetime.datetime:
     """NumPy knows no time zones, so a time that has one is turned into UTC."""
     offset = moment.utcoffset()
     return moment if offset is None else moment.replace(tzinfo=None) - offset

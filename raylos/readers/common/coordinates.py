@@ -169,6 +169,12 @@ def could_be_degrees(xy: FloatArray) -> bool:
     return bool((np.abs(xy) <= (180, 90)).all())
 
 
+def puts_north_first(crs: pyproj.CRS) -> bool:
+    """Whether a CRS's own definition has north before east."""
+    first, second = (axis.direction for axis in crs.axis_info[:2])
+    return first in ("north", "south") and second in ("east", "west")
+
+
 def _named_crs(declared: "CrsLike | None", options: Options) -> pyproj.CRS | None:
     """The system that the caller or else the file names, with any vertical part."""
     return _parsed(declared if options.crs is None else options.crs)
@@ -232,8 +238,7 @@ def _has_north_first(crs: pyproj.CRS, point: FloatArray, order: AxisOrder, optio
     Writers often break their format's rule. So if only one order puts the point in the area that the CRS is meant for,
     that order wins.
     """
-    first, second = (axis.direction for axis in crs.axis_info[:2])
-    crs_has_north_first = first in ("north", "south") and second in ("east", "west")
+    crs_has_north_first = puts_north_first(crs)
     if order == "either" and not crs_has_north_first:
         return False
     fits_as_given, fits_swapped = _orders_that_fit(crs, point)

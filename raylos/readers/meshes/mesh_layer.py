@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from raylos._checks import FloatArray, one_of, require_finite
 from raylos.errors import InputError
 from raylos.geometry.objects import KINDS, Objects
+from raylos.geometry.scene_data import TALLEST_INTERIOR
 from raylos.geometry.solids import Mesh, Part, merge
 from raylos.readers.common.boxes import box_around
 from raylos.readers.common.coordinates import Place, settle_place
@@ -22,7 +23,6 @@ from raylos.readers.common.units import metres_per
 from raylos.readers.meshes.up_axis import TURNS, turned_upright, y_may_be_up
 
 _GROUND_NAME = re.compile(r"(mesh-)?(ground|terrain|floor|plane)([\W_]*\d*|-itu_.*)", re.IGNORECASE)
-_TALLEST_INTERIOR = 4.5  # metres
 
 
 @dataclass
@@ -118,7 +118,7 @@ def _with_kinds(objects: Objects, points: FloatArray, options: Options) -> Objec
     """Give a kind to each object that has none: ground by its name, and otherwise building, or other if indoors."""
     is_interior = options.interior
     if is_interior is None:
-        is_interior = bool(np.ptp(points[:, 2]) <= _TALLEST_INTERIOR)
+        is_interior = bool(np.ptp(points[:, 2]) <= TALLEST_INTERIOR)
     is_ground = [bool(_GROUND_NAME.fullmatch(name)) for name in objects.name]
     usual = np.where(is_ground, "ground", "other" if is_interior else "building")
     return Objects(objects.of_face, objects.name, np.where(objects.kind == "", usual, objects.kind))

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from raylos._jit import kernel
-from raylos.readers.surfaces.tiles import Heights
+from raylos.geometry.grids import Heights
 
 # Distances in cells are kept as 16-bit numbers.
 _FARTHEST = 65000

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raylos._checks import BoolArray, FloatArray
-from raylos.geometry.grids import Grid, bands
+from raylos.geometry.grids import Grid, Heights, bands
 from raylos.geometry.ground import Ground
 from raylos.geometry.height_fields import HeightField
 from raylos.readers.common.frames import Frame
@@ -18,7 +18,6 @@ from raylos.readers.surfaces.height_kind import LOWEST_COLUMN, TELLING_SHARE, sh
 from raylos.readers.surfaces.mosaic import read_grid, wanted_boxes
 from raylos.readers.surfaces.raster_layer import RasterLayer
 from raylos.readers.surfaces.terrain import Terrain, terrain_grid, terrain_offset_of
-from raylos.readers.surfaces.tiles import Heights
 
 GROUND_IS_ESTIMATED = "no terrain given: the ground was found from the surface"  # a line of ``scene.notes``
 

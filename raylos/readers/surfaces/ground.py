@@ -10,14 +10,13 @@ from dataclasses import replace
 import numpy as np
 
 from raylos._checks import BoolArray, FloatArray, number
-from raylos.geometry.grids import Grid
+from raylos.geometry.grids import Grid, Heights
 from raylos.geometry.ground import VOID, Ground, fill_gaps
 from raylos.geometry.height_fields import HeightField
 from raylos.geometry.solids import Part, flat_ground, named
 from raylos.readers.common.files import limit_triangles
 from raylos.readers.common.options import Options
 from raylos.readers.surfaces.mosaic import CELL_ROUNDING
-from raylos.readers.surfaces.tiles import Heights
 
 Body = Part | HeightField  # something that blocks links
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from raylos._checks import BoolArray, FloatArray, IntArray
 from raylos.errors import InputError
-from raylos.geometry.grids import Grid
+from raylos.geometry.grids import Grid, Heights
 from raylos.readers.common.boxes import are_apart, box_around, moved_box, union
 from raylos.readers.common.coordinates import Place
 from raylos.readers.common.files import gis_module
@@ -20,7 +20,7 @@ from raylos.readers.common.options import Options, naming
 from raylos.readers.surfaces.height_kind import LOWEST_PLATEAU, WIDEST_BUILT_CELL
 from raylos.readers.surfaces.raster_layer import RasterLayer
 from raylos.readers.surfaces.stored_values import paste, read_cells
-from raylos.readers.surfaces.tiles import Heights, Tile, moved_corners, translation
+from raylos.readers.surfaces.tiles import Tile, moved_corners, translation
 
 MAX_CELLS = 2_000_000_000
 LARGE = 2_000_000  # cells; a larger grid is float32, and is read only within a job's window

@@ -8,10 +8,10 @@ import numpy as np
 
 from raylos._checks import IntArray
 from raylos.errors import InputError
-from raylos.geometry.grids import bands
+from raylos.geometry.grids import Heights, bands
 from raylos.readers.common.files import gis_module
 from raylos.readers.common.options import Options
-from raylos.readers.surfaces.tiles import Heights, Tile, opened
+from raylos.readers.surfaces.tiles import Tile, opened
 
 if TYPE_CHECKING:
     from rasterio import DatasetReader

@@ -21,8 +21,6 @@ from raylos.readers.common.units import is_foot
 if TYPE_CHECKING:
     from rasterio import DatasetReader
 
-Heights = NDArray[np.floating]  # a grid of float32 or float64, with NaN for no data
-
 
 class _Driver(NamedTuple):
     name: str  # GDAL's

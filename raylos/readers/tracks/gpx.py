@@ -10,8 +10,9 @@ from raylos._checks import FloatArray, IntArray
 from raylos.errors import InputError
 from raylos.geometry.crs import WGS84
 from raylos.geometry.scene import Scene
+from raylos.geometry.tracks import in_utc
 from raylos.readers.common.markup import Attributes, xml_parser
-from raylos.readers.tracks.samples import Samples, Times, in_utc, into_scene, stream_xml
+from raylos.readers.tracks.samples import Samples, Times, into_scene, stream_xml
 
 _WALKING_SPEED = 1.4  # m/s
 

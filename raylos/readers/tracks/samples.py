@@ -4,7 +4,6 @@ import gzip
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
 from io import BufferedIOBase
 from pathlib import Path
 from typing import NamedTuple
@@ -128,8 +127,3 @@ def into_scene(xy: FloatArray, crs: CrsLike, scene: Scene | None) -> FloatArray:
     if system == parse_crs(WGS84):
         return scene.from_lonlat(x, y)[:, :2]  # which checks that longitude and latitude are not swapped
     return np.column_stack(transformer(system, scene.crs).transform(x, y))
-
-
-def in_utc(moment: datetime) -> datetime:
-    """A moment in UTC with no time zone, as NumPy needs it. One that names no zone stays as it is."""
-    return moment if moment.tzinfo is None else moment.astimezone(UTC).replace(tzinfo=None)

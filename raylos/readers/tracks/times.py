@@ -8,9 +8,10 @@ import numpy as np
 
 from raylos._checks import FloatArray, number
 from raylos.errors import InputError
+from raylos.geometry.tracks import in_utc
 from raylos.readers.tables.table import Table
 from raylos.readers.tracks.midnight import DAY, HOUR, unwrapped
-from raylos.readers.tracks.samples import Ids, Times, in_utc
+from raylos.readers.tracks.samples import Ids, Times
 
 CLOCKS = ("time", "millis", "frame")  # a table has one of these columns
 

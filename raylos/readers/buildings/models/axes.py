@@ -3,10 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-import pyproj
 
 from raylos._checks import FloatArray, IntArray, one_of
-from raylos.readers.common.coordinates import AxisOrder, Place, settle_place
+from raylos.readers.common.coordinates import AxisOrder, Place, puts_north_first, settle_place
 from raylos.readers.common.options import Options, Report
 
 _ORDERS = ("east-north", "north-east")
@@ -57,7 +56,7 @@ def has_north_first(declared: str | None, boxes: FloatArray, rings: Rings, rule:
 
     place = place_of(boxes)
     crs = place.crs
-    if crs is None or not _puts_north_first(crs):
+    if crs is None or not puts_north_first(crs):
         return place.north_first
     # If only one order lies in the CRS's area, then swapping the numbers changes the verdict.
     is_valid_swapped = not crs.is_geographic or np.abs(boxes).max() <= 90
@@ -76,8 +75,3 @@ def has_north_first(declared: str | None, boxes: FloatArray, rings: Rings, rule:
             f"(--axis-order) to confirm that, or '{other}' if the model is mirrored and in the wrong place"
         )
     return north_first
-
-
-def _puts_north_first(crs: pyproj.CRS) -> bool:
-    first, second = (axis.direction for axis in crs.axis_info[:2])
-    return first in ("north", "south") and second in ("east", "west")
