@@ -150,7 +150,7 @@ def _height_for_the_rest(raw: RawPoints, is_missing: BoolArray, default_height: 
     if default_height is None:
         raise InputError(
             f"{raw.source}: there is no height in {raw.rows(is_missing)}. Fill a column height, height_above_roof or "
-            "altitude, or give one for all as height= (--tx-height, --rx-height)" + (hint and f". The {hint}")
+            "altitude, or give one for all as height= (--tx-height, --rx-height)" + (f". The {hint}" if hint else "")
         )
     if hint:
         warn(f"{raw.source}: every point is {default_height:g} m high, since {hint} height")

@@ -175,19 +175,23 @@ def at_height(tracer: Probe, sites: FloatArray, height: float) -> FloatArray:
         return moved[tracer.los(sites, moved)]
 
     is_walled = ~_is_clear(tracer, moved, _PROBE_RADIUS)
-    moved[is_walled] = _nearest_open_air(tracer, moved[is_walled], height)
+    moved[is_walled] = _stepped_off_walls(tracer, moved[is_walled], height)
     return moved[_is_clear(tracer, moved, _PROBE_RADIUS)]
 
 
 def _over_the_street(tracer: Probe, masts: FloatArray) -> FloatArray:
     """The masts moved level, until they have open ground below them."""
-    street = _nearest_open_air(tracer, masts, _USER_HEIGHT)
+    street = _stepped_off_walls(tracer, masts, _USER_HEIGHT)
     moved = np.c_[street[:, :2], masts[:, 2]]
     return np.where(tracer.indoor(moved)[:, None], masts, moved)
 
 
-def _nearest_open_air(tracer: Probe, places: FloatArray, height: float) -> FloatArray:
-    """For each place, the nearest point at ``height`` that is clear of the walls. With none in reach, it stays."""
+def _stepped_off_walls(tracer: Probe, places: FloatArray, height: float) -> FloatArray:
+    """Step each place out in eight directions, until it is clear of the walls at ``height``. One that fails stays.
+
+    It is a coarser search than ``open_air.nearest_open_air``, with its own clearance and reach. The sites that a
+    seed gives depend on those.
+    """
     scene = tracer.scene
     points = above_ground(scene, places[:, 0], places[:, 1], height)
     searching = np.flatnonzero(~_is_clear(tracer, points, _WALL_CLEARANCE))

@@ -104,10 +104,11 @@ class Cells:
         if self._decimal is None:
             count = len(self._records.row_numbers)
             chunks = (range(first, min(first + _ROWS_AT_ONCE, count)) for first in range(0, count, _ROWS_AT_ONCE))
-            self._decimal = decimal_mark(self._text_of(each, rows) for rows in chunks for each in self._headings)
+            self._decimal = decimal_mark(self._text_cells(each, rows) for rows in chunks for each in self._headings)
         return self._decimal
 
-    def _text_of(self, heading: str, some: range) -> Table:
+    def _text_cells(self, heading: str, some: range) -> Table:
+        """Those cells of a column, in some rows, that hold text and not a number."""
         column = self._records.table[heading]
         rows = [row for row in some if isinstance(column[row], str)]
         return self._table(heading, rows, column[rows].tolist())

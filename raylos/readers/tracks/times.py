@@ -59,7 +59,9 @@ def read_times(
         usual_fps: the frame rate of the table's dataset, if that is known.
     """
     if "frame" in table.columns:
-        return _from_frames(table, _stated_fps(table) or usual_fps if fps is None else fps, warnings)
+        if fps is None:
+            fps = _stated_fps(table) or usual_fps
+        return _from_frames(table, fps, warnings)
     if fps is not None:
         raise InputError(f"{table.path}: fps= is for a table of frames, and this one has times")
     if "millis" in table.columns:
