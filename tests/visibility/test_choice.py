@@ -82,6 +82,13 @@ def test_an_existing_site_is_not_built_again_for_redundancy(tracer):
     assert not set(first) & set(second)
 
 
+def test_the_weight_that_is_served_already_does_not_blur_the_other_weights(tracer):
+    rx = np.array([(0, 0, 500), (0, 1, 500), (100, 0, 500), (200, 0, 500)])  # above the roofs
+    light_pair, heavy_one, existing = rx[[0, 2, 3]] + (0, 0, 1)
+    options = {"existing": [existing], "max_distance": 10, "weights": [1, 1, 5, 1e7]}
+    assert choose_sites(tracer, [light_pair, heavy_one], rx, 1, **options).chosen.tolist() == [1]
+
+
 def test_no_idle_site_is_chosen(tracer):
     candidates, *_ = case(tracer, 1)
     rx = candidates[:2] + (0, 0, 1)

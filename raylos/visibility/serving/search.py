@@ -23,7 +23,7 @@ from raylos.visibility.serving.kernels import Lists, move_site, sum_over_lists
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_WEIGHT_STEPS = 2.0**20  # the heaviest receiver's weight
+_WEIGHT_STEPS = 2.0**20  # the weight of the heaviest receiver that needs a site
 
 # To a receiver that lacks one site, a site is worth 1. With no worth before that, greedy steps for k = 2 would have
 # nothing to go by. So at first each further site that it lacks halves the worth, down to the least.
@@ -81,7 +81,8 @@ class Selection:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._weights = np.ceil(problem.weights / problem.weights.max() * _WEIGHT_STEPS)
+        weights = np.where(problem.needed > 0, problem.weights, 0.0)  # those served already must not set the scale
+        self._weights = np.ceil(weights / weights.max() * _WEIGHT_STEPS)
         self._most_needed = max(int(problem.needed.max()), 1)
         self._bars = np.zeros(problem.candidates)  # minus infinity for a candidate that is chosen
         self.chosen: list[int] = []
