@@ -107,6 +107,13 @@ def test_progress_adds_up_to_one(tracer):
     assert len(told) > 4 and sum(told) == pytest.approx(1)
 
 
+def test_progress_adds_up_to_one_when_every_candidate_is_built_already(tracer):
+    candidates, rx, *_ = case(tracer, 1)
+    told = []
+    choose_sites(tracer, candidates, rx, existing=candidates, share=0.01, progress=told.append)
+    assert sum(told) == pytest.approx(1)
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [

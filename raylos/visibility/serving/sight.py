@@ -64,6 +64,8 @@ def sight_matrix(
             served_by[site] = its_receivers
         if progress:
             progress(len(group) / len(sites))
+    if progress and not len(sites):
+        progress(1.0)
 
     starts = np.cumsum([0, *map(len, served_by)])
     index_type = np.int32 if starts[-1] < 2**31 else np.int64
