@@ -115,7 +115,10 @@ class Gpu:
         """Make this the current device, and turn CuPy's errors into a ``BackendError`` that gives the remedy."""
         cuda = self.cupy.cuda
         try:
-            with self.device:
+            # Leaving CuPy's ``Device`` always calls cudaSetDevice, which since CUDA 12 makes a context on the card.
+            # A call that ``auto`` gives to the CPU must neither wait for that nor fail with it.
+            is_current = cuda.runtime.getDevice() == self.device.id
+            with contextlib.nullcontext() if is_current else self.device:
                 yield
         except cuda.memory.OutOfMemoryError as error:
             raise GpuMemoryError(str(error)) from None

@@ -34,6 +34,7 @@ class Machine:
         self.streams, self.edit = weakref.WeakSet(), lambda source: source
         self.bytes_moved = 0  # between the host and the device
         self.pool_limit = 0  # none, as in CuPy
+        self.is_taken = False  # by another process, so that CUDA cannot start on it
         self.null = Stream(null=True)
         self.counts = {}  # for each kernel's name, the Counts of its launches that have run
 
@@ -50,6 +51,11 @@ class CUDADriverError(RuntimeError):
     pass
 
 
+def _require_context():
+    if machine.is_taken:
+        raise CUDARuntimeError("cudaErrorDevicesUnavailable: CUDA-capable device(s) is/are busy or unavailable")
+
+
 class Device:
     compute_capability = "86"
 
@@ -63,6 +69,7 @@ class Device:
 
     def __exit__(self, *args):
         state.device = self._before.ids.pop()
+        _require_context()  # CuPy always calls cudaSetDevice here, which since CUDA 12 makes one
 
     def synchronize(self):
         for stream in (machine.null, *machine.streams):
@@ -229,6 +236,7 @@ def _release(owner, size):
 
 
 def _own(values):
+    _require_context()
     values = np.asarray(values)
     if machine.used + values.nbytes > min(machine.memory, machine.pool_limit or machine.memory):
         raise OutOfMemoryError(f"Out of memory allocating {values.nbytes:,} bytes")
@@ -333,6 +341,7 @@ cuda = types.SimpleNamespace(
         CUDARuntimeError=CUDARuntimeError,
         driverGetVersion=lambda: 13000,
         runtimeGetVersion=lambda: 12040,
+        getDevice=lambda: state.device,
         getDeviceCount=_device_count,
         getDeviceProperties=lambda device: {"name": b"Stand-in"},
     ),

@@ -82,6 +82,14 @@ def test_a_full_card_gives_one_warning_and_the_cpus_answer(machine, name, room, 
     assert tracer.backend != "cuda"
 
 
+def test_a_card_that_another_process_has_taken_matters_only_to_a_call_that_suits_it(machine):
+    machine.is_taken = True
+    tracer, on_cpu = Tracer(town()), Tracer(town(), "numba")
+    assert np.array_equal(tracer.los(TX[0], RX), on_cpu.los(TX[0], RX))
+    with pytest.warns(raylos.RaylosWarning, match="using the CPU from now on.*busy or unavailable"):
+        assert np.array_equal(curve(tracer), curve(on_cpu))
+
+
 def test_a_raster_that_does_not_fit_is_traced_on_the_cpu(machine):
     scene, tx, rx = raster_and_antennas(300)
     machine.memory = 1_000_000
