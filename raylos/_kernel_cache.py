@@ -13,7 +13,6 @@ import pickle
 import sys
 import tempfile
 import time
-import uuid
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
@@ -25,6 +24,7 @@ from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.misc.appdirs import user_cache_dir
 
+from raylos._files import WriteError, whole_file
 from raylos._version import __version__
 
 _HASH_DIGITS = 12
@@ -115,10 +115,5 @@ class CachedVersion:
         folder = writable_folder()
         if folder is None or compiled.library.has_dynamic_globals:  # those are addresses in this process
             return
-        partial = folder / f"{uuid.uuid4().hex}.tmp"
-        with contextlib.suppress(OSError):
-            try:
-                partial.write_bytes(dumps(compiled._reduce()))
-                partial.replace(folder / self._name)
-            finally:
-                partial.unlink(missing_ok=True)
+        with contextlib.suppress(WriteError), whole_file(folder / self._name) as partial:
+            partial.write_bytes(dumps(compiled._reduce()))
