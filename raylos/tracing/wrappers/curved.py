@@ -9,10 +9,22 @@ from raylos._checks import BoolArray, FloatArray, IntArray
 from raylos.geometry.height_fields import HeightField
 from raylos.geometry.objects import Objects
 from raylos.geometry.scene import Scene, height_fields_of, make_scene, mesh_of
-from raylos.tracing.interface.protocol import Backend, Hits, ObjectNumbers, ReceiverGrid, SiteCounts, Viewshed, Watch
+from raylos.tracing.cpu.tiles.tally import count_known, make_bins
+from raylos.tracing.interface.protocol import (
+    FIRST_ZONE,
+    Backend,
+    Hits,
+    ObjectNumbers,
+    ReceiverGrid,
+    SiteCounts,
+    Viewshed,
+    Watch,
+    passes_rule,
+)
 from raylos.tracing.interface.pyramid import Heights
 from raylos.tracing.wrappers.base import Wrapper, in_kind
 from raylos.tracing.wrappers.earth import EarthCurve
+from raylos.tracing.wrappers.nearby import ReceiverCells
 
 _LARGEST_SAG = 1e-3  # metres by which a triangle's edge may depart from the curve
 _MOST_PIECES = 400  # across the mesh; a wider one sags more, so that its triangles stay few
@@ -61,9 +73,45 @@ class CurvedBackend(Wrapper):
         detours: Sequence[float],
         watch: Watch = None,
     ) -> IntArray:
-        if in_3d:  # lowering changes distances in 3D, so the links must be binned before it
-            return super().count(tx, rx, edges, in_3d, detours, watch)
-        return self.inner.count(self._lowered(tx), self._lowered(rx), edges, in_3d, detours, watch)
+        if not in_3d:
+            return self.inner.count(self._lowered(tx), self._lowered(rx), edges, in_3d, detours, watch)
+
+        # Lowering changes distances in 3D, so the links are binned before it, one transmitter at a time.
+        sites = self.checked(tx)
+        receivers = ReceiverCells(self.checked(rx), reach=edges[-1])
+        bins = make_bins(edges, False)
+        # ``count_known`` can keep groups of receivers apart, along its first axis. Here they are all in group 0.
+        counts = np.zeros((1, len(sites), FIRST_ZONE + len(detours), len(edges) - 1), np.int64)
+        for row, site in enumerate(sites):
+            for batch in receivers.in_range(site, in_3d):
+                los = np.array(self._los_by_tier(site, batch.points, detours))
+                group = np.zeros(len(batch.points), np.int64)
+                count_known(counts[:, row : row + 1], bins, group, batch.distances[None], los[:, None].copy())
+            if watch:
+                watch(len(rx))
+        return counts[0]
+
+    def _los_by_tier(self, site: FloatArray, points: FloatArray, detours: Sequence[float]) -> list[BoolArray]:
+        """LOS by the plain rule, and then with each of the rising ``detours``, from one tracing."""
+        shape = (len(points),)
+        if not len(detours):
+            return [self.los(site, points, shape, 0.0)]
+        least_detours = self.detours(site, points, shape, detours[-1])
+        return [passes_rule(least_detours, detour) for detour in (0.0, *detours)]
+
+    def pairs(self, tx: FloatArray, rx: FloatArray | None, reach: float, detour: float) -> tuple[IntArray, IntArray]:
+        """The reach is in 3D, so here too the links are measured before they are lowered."""
+        receivers = ReceiverCells(tx if rx is None else rx, reach)
+        rows, columns = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
+        for row, site in enumerate(tx):
+            for numbers, points, _ in receivers.in_range(site, in_3d=True):
+                if rx is None:  # a link between two transmitters is traced from the earlier one
+                    is_later = numbers > row
+                    numbers, points = numbers[is_later], points[is_later]
+                seen = numbers[self.los(site, points, numbers.shape, detour)]
+                rows.append(np.full(len(seen), row))
+                columns.append(seen)
+        return np.concatenate(rows), np.concatenate(columns)
 
     def blockers(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...]) -> Hits:
         hits = self.inner.blockers(self._lowered(tx), self._lowered(rx), shape)
