@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from raylos._checks import BoolArray, FloatArray, Frequency, as_points, number, one_of
+from raylos._checks import BoolArray, FloatArray, Frequency, IntArray, as_points, number, one_of
 from raylos.errors import InputError
 from raylos.geometry.antennas.points import Points
 from raylos.geometry.antennas.sectors import Sectors, sectors_of
@@ -240,15 +240,36 @@ def _by_links(
         points = above_ground(tracer.scene, x, y[band, None], height)
         indoor[band] = wanted[band] & ~usable(tracer, points)
         outdoor = wanted[band] & ~indoor[band]
-        if sectors is None:
-            values[band][outdoor] = _measure(tracer, sites, points[outdoor], quantity, rule)
-        else:
-            values[band][outdoor] = _measure_in_sectors(tracer, sites, sectors, points[outdoor], quantity, rule)
+        values[band][outdoor] = _measure(tracer, sites, sectors, points[outdoor], quantity, rule)
     return values, indoor
 
 
-def _measure(tracer: Tracer, sites: FloatArray, points: FloatArray, quantity: str, rule: _Rule) -> NDArray[Any]:
+def _measure(
+    tracer: Tracer, sites: FloatArray, sectors: Sectors | None, points: FloatArray, quantity: str, rule: _Rule
+) -> NDArray[Any]:
     """The quantity at each of ``(N, 3)`` receivers."""
+    if quantity == "blocker":
+        is_hidden = _measure(tracer, sites, sectors, points, "los", rule) == 0
+        codes = np.zeros(len(points))
+        codes[is_hidden] = _blocker_codes(tracer, sites, sectors, points[is_hidden], rule)
+        return codes
+    if sectors is None:
+        return _measure_all_round(tracer, sites, points, quantity, rule)
+
+    # Each site is traced only to the receivers in its sector.
+    values = np.full(len(points), np.inf if quantity == "shadow-depth" else 0.0)
+    combine = {"shadow-depth": np.minimum, "sites": np.add}.get(quantity, np.maximum)
+    for index in range(len(sites)):
+        faced = np.flatnonzero(sectors.holds(index, points[:, 0], points[:, 1]))
+        of_site = _measure_all_round(tracer, sites[[index]], points[faced], quantity, rule)
+        values[faced] = combine(values[faced], of_site)
+    return values
+
+
+def _measure_all_round(
+    tracer: Tracer, sites: FloatArray, points: FloatArray, quantity: str, rule: _Rule
+) -> NDArray[Any]:
+    """Any quantity but the blocker, from sites that face all the receivers."""
     frequency = rule["frequency"]
     if quantity == "clearance" and frequency is not None:
         return reduce(np.maximum, (tracer.clearance(site, points, frequency=frequency) for site in sites))
@@ -260,49 +281,7 @@ def _measure(tracer: Tracer, sites: FloatArray, points: FloatArray, quantity: st
     is_served = np.zeros(len(points), dtype=bool)
     for los in groups:
         is_served |= los.any(axis=0)
-    if quantity == "los":
-        return is_served
-    codes = np.zeros(len(points))
-    codes[~is_served] = _blocker_codes(tracer, sites, points[~is_served], rule)
-    return codes
-
-
-def _measure_in_sectors(
-    tracer: Tracer, sites: FloatArray, sectors: Sectors, points: FloatArray, quantity: str, rule: _Rule
-) -> FloatArray:
-    """The quantity at each of ``(N, 3)`` receivers, where each site is traced only to those in its sector."""
-    if quantity == "blocker":
-        is_hidden = _measure_in_sectors(tracer, sites, sectors, points, "los", rule) == 0
-        codes = np.zeros(len(points))
-        codes[is_hidden] = _blocker_codes_in_sectors(tracer, sites, sectors, points[is_hidden], rule)
-        return codes
-
-    values = np.full(len(points), np.inf if quantity == "shadow-depth" else 0.0)
-    combine = {"shadow-depth": np.minimum, "sites": np.add}.get(quantity, np.maximum)
-    for index in range(len(sites)):
-        faced = np.flatnonzero(sectors.holds(index, points[:, 0], points[:, 1]))
-        values[faced] = combine(values[faced], _measure(tracer, sites[[index]], points[faced], quantity, rule))
-    return values
-
-
-def _blocker_codes_in_sectors(
-    tracer: Tracer, sites: FloatArray, sectors: Sectors, points: FloatArray, rule: _Rule
-) -> NDArray[np.uint8]:
-    """The code of the kind of object that hides the nearest site that faces each receiver, or else ``NO_SECTOR``."""
-    x, y = points[:, 0], points[:, 1]
-    nearest = np.full(len(points), -1)
-    least_distance = np.full(len(points), np.inf)
-    for index, site in enumerate(sites):
-        distance = np.hypot(x - site[0], y - site[1])
-        is_nearer = (distance < least_distance) & sectors.holds(index, x, y)
-        nearest[is_nearer] = index
-        least_distance[is_nearer] = distance[is_nearer]
-
-    codes = np.full(len(points), NO_SECTOR, np.uint8)
-    for index in range(len(sites)):
-        receivers = np.flatnonzero(nearest == index)
-        codes[receivers] = _blocker_codes(tracer, sites[[index]], points[receivers], rule)
-    return codes
+    return is_served
 
 
 def _los_in_groups(tracer: Tracer, sites: FloatArray, points: FloatArray, rule: _Rule) -> Iterator[BoolArray]:
@@ -312,17 +291,34 @@ def _los_in_groups(tracer: Tracer, sites: FloatArray, points: FloatArray, rule: 
         yield tracer.los(sites[first : first + group, None], points, **rule)
 
 
-def _blocker_codes(tracer: Tracer, sites: FloatArray, points: FloatArray, rule: _Rule) -> NDArray[np.uint8]:
-    """The code of the kind of object that hides each receiver's nearest site."""
-    from scipy.spatial import KDTree
-
+def _blocker_codes(
+    tracer: Tracer, sites: FloatArray, sectors: Sectors | None, points: FloatArray, rule: _Rule
+) -> NDArray[np.uint8]:
+    """The code of the kind of object that hides the nearest site that faces each receiver, or else ``NO_SECTOR``."""
     code_of_object = kind_codes(tracer.scene.objects.kind)
-    if len(sites) == 1:
+    if len(sites) == 1 and sectors is None:
         return code_of_object[tracer.blocker(sites[0], points, **rule).object]
-    _, nearest = KDTree(sites[:, :2]).query(points[:, :2])
+    nearest = _nearest_sites(sites, sectors, points)
     by_site = np.argsort(nearest, kind="stable")
-    receivers_of_site = np.split(by_site, np.searchsorted(nearest[by_site], range(1, len(sites))))
-    codes = np.empty(len(points), np.uint8)
+    _not_faced, *receivers_of_site = np.split(by_site, np.searchsorted(nearest[by_site], range(len(sites))))
+    codes = np.full(len(points), NO_SECTOR, np.uint8)
     for site, receivers in zip(sites, receivers_of_site, strict=True):
         codes[receivers] = code_of_object[tracer.blocker(site, points[receivers], **rule).object]
     return codes
+
+
+def _nearest_sites(sites: FloatArray, sectors: Sectors | None, points: FloatArray) -> IntArray:
+    """The number of the nearest site in plan that faces each receiver, or -1."""
+    from scipy.spatial import KDTree
+
+    if sectors is None:
+        return KDTree(sites[:, :2]).query(points[:, :2])[1]
+    x, y = points[:, 0], points[:, 1]
+    nearest = np.full(len(points), -1)
+    least_distance = np.full(len(points), np.inf)
+    for index, site in enumerate(sites):
+        distance = np.hypot(x - site[0], y - site[1])
+        is_nearer = (distance < least_distance) & sectors.holds(index, x, y)
+        nearest[is_nearer] = index
+        least_distance[is_nearer] = distance[is_nearer]
+    return nearest
