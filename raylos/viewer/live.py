@@ -14,14 +14,16 @@ import numpy as np
 
 from raylos.errors import BackendError, InputError
 from raylos.tracing.compiling import tune_in_the_background
+from raylos.viewer.drawing.antennas import CUSTOMER_RADIUS, draw_link
+from raylos.viewer.drawing.thinning import ROOF, ceiling_of
+from raylos.viewer.markup.link import colour_of
 from raylos.viewer.panel import Panel
-from raylos.viewer.picking import FARTHEST, kept_near, landing_of, transmitter_at
+from raylos.viewer.picking import FARTHEST, kept_near, landing_of, point_under, transmitter_at
 from raylos.viewer.settings import Point, Settings
-from raylos.viewer.stage import Stage
-from raylos.viewer.thinning import ROOF, ceiling_of
-from raylos.viewer.traced_scene import TracedScene
-from raylos.visibility.maps import LosMap
+from raylos.viewer.showing import Maps, set_stage, show, trace
+from raylos.viewer.traced_scene import SITES_FILE, TracedScene
 from raylos.writers.maps import write_picture
+from raylos.writers.sites import write_table
 
 if TYPE_CHECKING:
     import viser
@@ -54,7 +56,7 @@ class Viewer:
         self, server: "viser.ViserServer", traced: TracedScene, settings: Settings, scene_words: Sequence[str]
     ) -> None:
         self.settings = settings
-        self.stage = Stage(server, traced.scene, np.array(settings.tx), settings.reach)
+        self.stage = set_stage(server, traced, settings)
         self.sent = threading.Event()
         self._server = server
         self._traced = traced
@@ -70,7 +72,7 @@ class Viewer:
         self._dragged_to: Point | None = None  # where a page last put the handle
         self._link_settings: Settings | None = None  # those of the link that is drawn
         self._attempted_map: Settings | None = None  # those of the last map that was begun, with no receiver
-        self._map: LosMap  # the map that is drawn, from the first ``_draw_map`` on
+        self._maps: Maps  # those that are drawn, from the first ``_draw_map`` on
         self._map_settings: Settings
 
         self._panel = Panel(server.gui, traced, self, has_roof=ROOF in self.stage.meshes)
@@ -175,33 +177,41 @@ class Viewer:
         eye = np.add(click.ray_origin, self.stage.origin)
         ceiling = np.inf if self._panel.shows_the_roof else ceiling_of(scene)
         landing = landing_of(self._traced.tracer_without(now.hidden), scene, eye, click.ray_direction, ceiling)
-        if self._panel.click_places_the_transmitter:
+        if self._panel.click_places_the_transmitter and now.site is not None:
             self.change(tx=transmitter_at(scene, landing, now.tx))
-        else:
-            self.change(rx=tuple(landing.foot.tolist()))
+            return
+
+        # A click on a plan's customer puts the receiver at that very antenna.
+        foot, plan = landing.foot, self._traced.plan_on_show(now)
+        if plan is not None and plan.spacing is None:
+            radius = CUSTOMER_RADIUS * self.stage.ball_radius
+            customer = point_under(plan.receivers, radius, eye, click.ray_direction)
+            if customer is not None:
+                foot = customer - (0, 0, now.rx_height)
+        self.change(rx=tuple(foot.tolist()))
 
     def _draw_map(self, now: Settings) -> None:
         self._attempted_map = replace(now, rx=None)  # first, so that a map which fails is not tried again
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            self._map = self._traced.map(now)
+            self._maps = trace(self._traced, now)
         self._map_settings = now
 
         # The 3D view goes out first, since the user is watching that.
         with self._server.atomic():
-            self.stage.show_map(self._map)
-            self.stage.show_mast(now.tx)
+            show(self.stage, self._traced, now, self._maps)
             if self._traced.tracks is not None:
                 self.stage.show_bodies(self._traced.tracks, now.time, now.hidden)
         self._server.flush()
         self.sent.set()
 
         # The controls follow, unless that would undo what the user has done with them since.
+        self._handle.visible = now.site is not None
         if self.settings.tx != self._dragged_to:
             self._handle.position = np.array(self.settings.tx) - self.stage.origin
         if now is self.settings:
             self._panel.show_tx_height(now)
-        self._panel.show_map(self._map, self.stage.colours, now.hidden)
+        self._panel.show_maps(now, self._maps, self.stage.colours)
         notes = [str(warning.message) for warning in caught]
         if self.stage.note:
             notes.append(self.stage.note)
@@ -210,15 +220,29 @@ class Viewer:
     def _draw_link(self, now: Settings) -> None:
         self._link_settings = now
         with warnings.catch_warnings(action="ignore"):  # the map has given the same ones
-            profile = self._traced.link(now)
-        self.stage.show_link(profile)
-        if profile is not None:
-            self._panel.show_link(profile)
+            link = self._traced.link(now)
+        if link is None:
+            return
+        with self._server.atomic():
+            self.stage.link.clear()
+            draw_link(self.stage, link.profile, colour_of(link.profile, link.objection))
+        self._panel.show_link(link)
 
     def _send_the_map(self, client: "viser.ClientHandle") -> None:
-        """The browser saves the picture, so that no page names a path on this machine."""
+        """The browser saves the files, so that no page names a path on this machine."""
+        now, plan = self._map_settings, self._traced.plan
+        if self._maps.ground is None:
+            if plan is not None:
+                client.send_file_download("plan.png", plan.picture(), save_immediately=True)
+            return
+
         with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder, "map.png")
-            write_picture(self._map, path)
-            client.send_file_download(path.name, path.read_bytes(), save_immediately=True)
-        self._panel.show_command(self._traced.map_command(self._map_settings, self._scene_words))
+            write_picture(self._maps.ground, Path(folder, "map.png"))
+            if self._traced.needs_sites_file(now):
+                tx = self._traced.transmitters(now)
+                x, y, z = tx.position.T
+                columns = {"name": tx.name, "x": x, "y": y, "z": z, "azimuth": tx.azimuth, "beamwidth": tx.beamwidth}
+                write_table(Path(folder, SITES_FILE), columns)
+            for path in Path(folder).iterdir():
+                client.send_file_download(path.name, path.read_bytes(), save_immediately=True)
+        self._panel.show_command(self._traced.map_command(now, self._scene_words))

@@ -19,10 +19,14 @@ from raylos.geometry.tracks import Tracks
 from raylos.study.result import Result
 from raylos.study.scene_source import describe
 from raylos.tracing.tracer import Tracer
-from raylos.viewer import markup
+from raylos.viewer.drawing.stage import Stage
+from raylos.viewer.markup import pieces
+from raylos.viewer.markup.curve import curve
+from raylos.viewer.opening import open_view
+from raylos.viewer.saved_plan import read_plan
 from raylos.viewer.serving import require_viser, start_server, stop_server
-from raylos.viewer.settings import Settings, first_settings
-from raylos.viewer.stage import Stage
+from raylos.viewer.settings import Settings
+from raylos.viewer.showing import headline, legend, set_stage, show, trace
 from raylos.viewer.traced_scene import TracedScene, kinds_in
 
 if TYPE_CHECKING:
@@ -34,7 +38,9 @@ _MOST_FRAMES = 120
 _MOST_POSES = 200_000
 
 _WHOLE_VIEW = 1.2  # a view of a whole scene takes in this many times its width
-_PANEL = "position:fixed;top:10px;right:10px;width:260px;padding:8px;background:#fffe;font:12px sans-serif;z-index:9"
+_PANEL = (
+    "position:fixed;top:10px;right:10px;width:320px;padding:8px;background:#fffe;font:13px/1.5 sans-serif;z-index:9"
+)
 
 
 class Page:
@@ -75,24 +81,29 @@ def view(
     height: float = 1.5,
     frequency: Frequency | None = None,
     clearance: float = 1.0,
+    roofs: bool = False,
+    plan: str | os.PathLike[str] | None = None,
 ) -> Page:
-    """A 3D view with one transmitter's map on the ground, for a notebook or a file. It needs the extra ``view``.
+    """A 3D view with a map of LOS on the ground, for a notebook or a file. It needs the extra ``view``.
 
     Args:
         subject: a scene, a tracer, or the result of ``run``, which also gives its own frequency and clearance.
-        tx: one transmitter, ``(3,)`` in metres. By default it is a site near the middle.
+        tx: ``(3,)`` or ``(T, 3)`` transmitters in metres; or ``Points``, with their names and sectors. By default it
+            is one site near the middle.
         tracks: moving bodies, which the page plays. The map is for their first moment.
         quantity: what to map: ``"los"``, ``"blocker"``, ``"clearance"`` or ``"shadow-depth"``.
         height: the receivers' height above the ground, in metres.
         frequency: adds the Fresnel check. It is in hertz, or is text such as ``"28GHz"``.
         clearance: the share of the first Fresnel zone's radius that must be free.
+        roofs: whether to colour the roofs on which an antenna, ``height`` above them, sees a transmitter.
+        plan: a folder that ``raylos plan`` wrote for this scene. Its result is shown in place of a map.
 
     Returns:
         A page, which a notebook shows. Its ``save(path)`` writes one HTML file, and its ``html`` is that file's text.
 
     Raises:
-        InputError: the extra is not installed, there is more than one transmitter, or a map of clearance has no
-            frequency.
+        InputError: the extra is not installed, a map of clearance has no frequency, or the plan is of another
+            scene or comes with ``tx``.
 
     Examples:
         >>> page = raylos.view(raylos.madrid_grid(), (138, 276, 30), frequency="28GHz")
@@ -103,33 +114,42 @@ def view(
     require_viser()
     if isinstance(subject, Result):
         sites = subject.tx
-        if tx is None and len(sites):
+        if tx is None and plan is None and len(sites):
             tx = sites[np.linalg.norm(sites - sites.mean(axis=0), axis=1).argmin()]
         if frequency is None:
             inputs = subject.to_dict()["inputs"]
             frequency, clearance = inputs["frequency"], inputs["clearance"]
         subject = subject.tracer
     tracer = subject if isinstance(subject, Tracer) else Tracer(subject)
-    settings = first_settings(
-        tracer, tracks, tx, quantity=quantity, rx_height=height, frequency=frequency, clearance=clearance
+    saved = None if plan is None else read_plan(Path(plan).expanduser())
+    traced, settings = open_view(
+        tracer,
+        tracks,
+        tx,
+        saved,
+        quantity=quantity,
+        rx_height=height,
+        frequency=frequency,
+        clearance=clearance,
+        roofs=roofs,
     )
-    return page_with_a_map(TracedScene(tracer, tracks), settings, describe(tracer.scene))
+    return page_with_a_map(traced, settings, describe(tracer.scene))
 
 
 def page_with_a_map(traced: TracedScene, now: Settings, title: str) -> Page:
-    """A page of the scene with its transmitter and its map, which plays the tracks if there are any."""
-    traced_map = traced.map(now)
+    """A page of the scene with its transmitters and their map or plan, which plays the tracks if there are any."""
+    maps = trace(traced, now)
     with _recording_server() as server:
-        stage = Stage(server, traced.scene, np.array(now.tx), now.reach)
-        stage.show_map(traced_map)
-        stage.show_mast(now.tx)
+        stage = set_stage(server, traced, now)
+        show(stage, traced, now, maps)
         recording = server.get_scene_serializer()
         if traced.tracks is not None:
             _record_tracks(recording, stage, traced.tracks)
             title += f". The map is at {now.time:g} s"
         document = recording.as_html()
     colours = {kind: stage.colours[kind] for kind in kinds_in(traced.scene, traced.tracks)}
-    return _with_a_panel(document, title, markup.legend(traced_map, colours) + markup.curve(traced_map), stage.note)
+    content = f"<b>{headline(traced, now, maps)}</b>{legend(traced, now, maps, colours)}{curve(maps.ground, now.reach)}"
+    return _with_a_panel(document, title, content, stage.note)
 
 
 def scene_html(scene: Scene) -> str:
@@ -149,7 +169,7 @@ def _page_of_the_scene_alone(scene: Scene) -> Page:
         stage = Stage(server, scene, scene.bounds.mean(axis=0), reach)
         document = server.get_scene_serializer().as_html()
     colours = {kind: stage.colours[kind] for kind in kinds_in(scene, None)}
-    return _with_a_panel(document, describe(scene), markup.legend(None, colours), stage.note)
+    return _with_a_panel(document, describe(scene), pieces.key_to_kinds(colours), stage.note)
 
 
 @contextlib.contextmanager
@@ -172,6 +192,6 @@ def _record_tracks(recording: "StateSerializer", stage: Stage, tracks: Tracks) -
 
 def _with_a_panel(document: str, title: str, content: str, note: str | None) -> Page:
     """viser's page, with a panel in its corner."""
-    panel = f'<div style="{_PANEL}"><div>{markup.text(title)}</div>{content}<div>{note or ""}</div></div>'
+    panel = f'<div style="{_PANEL}"><div>{pieces.text(title)}</div>{content}<div>{note or ""}</div></div>'
     before, end_of_body, after = document.rpartition("</body>")
     return Page(before + panel + end_of_body + after, note)

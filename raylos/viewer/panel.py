@@ -7,17 +7,20 @@ import numpy as np
 
 from raylos._checks import hertz, number, one_of
 from raylos.errors import InputError
-from raylos.viewer import markup
+from raylos.viewer.drawing.layer import one_line
+from raylos.viewer.markup import link as link_html
+from raylos.viewer.markup import pieces
+from raylos.viewer.markup.curve import curve
 from raylos.viewer.picking import height_above_ground, kept_near
-from raylos.viewer.settings import HIGHEST, QUANTITIES, Settings
-from raylos.viewer.traced_scene import TracedScene, kinds_in
-from raylos.visibility.maps import LosMap
-from raylos.visibility.profile import LinkProfile
+from raylos.viewer.settings import HIGHEST, QUANTITIES, Settings, as_point
+from raylos.viewer.showing import Maps, headline, legend
+from raylos.viewer.traced_scene import ExaminedLink, TracedScene, kinds_in
 
 if TYPE_CHECKING:
     import viser
 
 _WIDTH = 380  # pixels
+_HEIGHT_DECIMALS = 2
 _WARNING_COLOUR = "#B34700"
 
 # The limits of the controls.
@@ -42,31 +45,36 @@ class Steered(Protocol):
 
 
 class Panel:
-    """The controls, in the order in which they appear, among the legend, the curve and the link's profile."""
+    """The verdict and the button that saves come first, so that no window is too short for them."""
 
     def __init__(self, gui: "viser.GuiApi", traced: TracedScene, viewer: Steered, has_roof: bool) -> None:
         self._gui = gui
+        self._traced = traced
         self._scene = traced.scene
         self._tracks = traced.tracks
         self._viewer = viewer
         self._kinds = kinds_in(traced.scene, traced.tracks)
+        self._headline = self._key = ""  # of the map that is drawn
 
         gui.configure_theme(show_logo=False, show_share_button=False)
         gui.main_panel.dock_right()
         gui.main_panel.set_width(_WIDTH)
         gui.set_panel_label("raylos")
 
-        self._legend = gui.add_html("")
-        self._notes = gui.add_html("")
-        self._click_places = gui.add_dropdown("A click places", ("the receiver", "the transmitter"))
-        self._add_antenna_controls(viewer.settings)
-        self._add_rule_controls(viewer.settings)
-        self._add_object_controls(has_roof)
-        self._add_time_controls(viewer.settings)
-        self._curve = gui.add_html("")
         self._verdict = gui.add_html("")
         gui.add_button("Save the map").on_click(self.handler(lambda event: viewer.save_map_for(event.client)))
         self._command = gui.add_html("")
+        self._legend = gui.add_html("")
+        self._notes = gui.add_html("")
+        self._add_site_control()
+        self._click_places = gui.add_dropdown("A click places", ("the receiver", "the transmitter"))
+        self._add_antenna_controls(viewer.settings)
+        self._add_rule_controls(viewer.settings)
+        self._add_map_controls(viewer.settings)
+        self._add_time_controls(viewer.settings)
+        self._profile = gui.add_html("")
+        self._curve = gui.add_html("")
+        self._add_object_controls(has_roof)
 
     def handler(self, act: Callable[[Any], None]) -> Callable[[Any], Any]:
         """A callback for viser that passes a page's event to ``act``, and shows why if ``act`` refuses its values."""
@@ -90,6 +98,24 @@ class Panel:
         box.on_update(self.handler(lambda _: change(number(box.value, label, least=least, most=most))))
         return box
 
+    def _add_site_control(self) -> None:
+        """A list of the sites, if there is a choice. The numbers keep apart names that were cut short."""
+        sites, has_plan = self._traced.sites, self._traced.plan is not None
+        if sites is None or (len(sites) == 1 and not has_plan):
+            return
+        everything = "The whole plan" if has_plan else f"All {len(sites):,} sites"
+        names = [f"{row}: {one_line(name)}" for row, name in enumerate(sites.name.tolist(), 1)]
+        choice = self._gui.add_dropdown("Site", (everything, *names))
+
+        def choose(_: object) -> None:
+            if choice.value == everything:
+                self._viewer.change(site=None)
+            else:
+                site = names.index(choice.value)
+                self._viewer.change(site=site, tx=as_point(sites.position[site]))
+
+        choice.on_update(self.handler(choose))
+
     def _add_antenna_controls(self, now: Settings) -> None:
         scene, viewer = self._scene, self._viewer
 
@@ -99,13 +125,13 @@ class Panel:
 
         self._tx_height = self._add_number(
             "TX height (m)",
-            height_above_ground(scene, now.tx),
+            round(height_above_ground(scene, now.tx), _HEIGHT_DECIMALS),
             raise_the_transmitter,
             least=_LOWEST_TX,
             most=HIGHEST,
             step=0.1 if scene.interior else 1.0,
         )
-        self._add_number(
+        rx_height = self._add_number(
             "RX height (m)",
             now.rx_height,
             lambda height: viewer.change(rx_height=height),
@@ -113,7 +139,9 @@ class Panel:
             most=HIGHEST,
             step=0.1,
         )
-        self._add_number(
+        for box in (self._tx_height, rx_height):
+            box.precision = _HEIGHT_DECIMALS  # or viser would go by the digits of the first value
+        self._reach = self._add_number(
             "Range (m)",
             now.reach,
             lambda reach: viewer.change(reach=reach),
@@ -130,8 +158,15 @@ class Panel:
         self._add_number(
             "Clearance", now.clearance, lambda share: change(clearance=share), least=0, most=_MOST_CLEARANCE, step=0.1
         )
-        quantity = self._gui.add_dropdown("Quantity", QUANTITIES, initial_value=now.quantity)
+
+    def _add_map_controls(self, now: Settings) -> None:
+        change = self._viewer.change
+        self._quantity = quantity = self._gui.add_dropdown("Quantity", QUANTITIES, initial_value=now.quantity)
         quantity.on_update(self.handler(lambda _: change(quantity=one_of(quantity.value, "quantity", QUANTITIES))))
+        self._roofs = self._gui.add_checkbox(
+            "Colour roofs", now.roofs, hint="Where an antenna at the RX height above a roof has LOS"
+        )
+        self._roofs.on_update(self.handler(lambda _: change(roofs=bool(self._roofs.value))))
 
     def _add_object_controls(self, has_roof: bool) -> None:
         with self._gui.add_folder("Objects", expand_by_default=False):
@@ -186,32 +221,50 @@ class Panel:
         """Make the box agree with a transmitter that was dragged or placed, to the centimetre."""
         height = height_above_ground(self._scene, now.tx)
         if abs(self._tx_height.value - height) > 0.005:
-            self._tx_height.value = round(height, 2)  # type: ignore[misc]
+            self._tx_height.value = round(height, _HEIGHT_DECIMALS)  # type: ignore[misc]
 
-    def show_map(self, traced: LosMap, colours_of_kinds: Mapping[str, str], hidden: frozenset[str]) -> None:
-        """Show the map's legend and its curve."""
-        shown = {kind: colours_of_kinds[kind] for kind in self._kinds if kind not in hidden}
-        self._legend.content = _paragraph(markup.legend(traced, shown))
-        self._curve.content = _paragraph(markup.curve(traced))
+    def show_maps(self, now: Settings, maps: Maps, colours_of_kinds: Mapping[str, str]) -> None:
+        """Show the legend and the curve, and only the controls that would change something."""
+        shown = {kind: colours_of_kinds[kind] for kind in self._kinds if kind not in now.hidden}
+        self._headline = headline(self._traced, now, maps)
+        self._key = legend(self._traced, now, maps, shown)
+        if now.rx is None:
+            targets = "the floor" if self._scene.interior else "the ground or a roof"
+            self._verdict.content = _paragraph(pieces.banner(self._headline, f"Click {targets} to examine a link."))
+        self._show_legend(with_headline=now.rx is not None)
+        self._curve.content = _paragraph(curve(maps.ground, now.reach))
 
-    def show_link(self, profile: LinkProfile) -> None:
-        """Show a link's profile and its verdict."""
-        self._verdict.content = _paragraph(markup.verdict(profile))
+        is_traced = maps.ground is not None
+        self._click_places.visible = self._tx_height.visible = now.site is not None
+        self._reach.visible = self._quantity.visible = is_traced
+        self._roofs.visible = is_traced and not self._scene.interior
+
+    def _show_legend(self, with_headline: bool) -> None:
+        """The map's headline moves here once a link has the banner."""
+        self._legend.content = _paragraph(f"<b>{self._headline}</b>{self._key}" if with_headline else self._key)
+
+    def show_link(self, link: ExaminedLink) -> None:
+        """Show a link's verdict and its profile."""
+        self._verdict.content = _paragraph(link_html.verdict(link.profile, link.site, link.objection))
+        self._show_legend(with_headline=True)
+        self._profile.content = _paragraph(link_html.details(link.profile))
 
     def show_command(self, command: str) -> None:
         """Show the command that draws the map which was saved."""
-        content = f'<code style="user-select:all">{markup.text(command)}</code>'
+        content = f'<code style="user-select:all">{pieces.text(command)}</code>'
         if self._tracks is not None:
             content += "<div>That map leaves out the moving bodies.</div>"
         self._command.content = _paragraph(content)
 
     def say(self, messages: Sequence[object]) -> None:
         """Show these warnings or errors, in place of any earlier ones."""
-        lines = (f'<div style="color:{_WARNING_COLOUR}">{markup.text(message)}</div>' for message in messages)
+        lines = (f'<div style="color:{_WARNING_COLOUR}">{pieces.text(message)}</div>' for message in messages)
         self._notes.content = _paragraph("".join(lines))
 
 
 def _paragraph(content: str) -> str:
+    if not content:
+        return ""
     return f'<div style="padding:.2em .8em;font-size:.8em;overflow-wrap:anywhere">{content}</div>'
 
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from raylos._checks import FloatArray
 from raylos.geometry.scene import MAST_HEIGHT, Scene
 from raylos.tracing.tracer import Tracer
+from raylos.viewer.roofs import LOWEST_ROOF
 from raylos.viewer.settings import HIGHEST, Point, as_point
 
 # Lengths are in metres.
@@ -15,7 +16,7 @@ FARTHEST = 1e7  # from the scene, for a camera or a handle
 _LEEWAY = 10.0  # beyond the limits that the scene's size sets
 _STEP_BACK = 0.2  # along the ray, so that a click on a wall lands beside it
 _DROP = 0.5  # from there down to a roof
-_LOWEST_ROOF = 2.0  # above the ground
+_FROM_AN_OUTER_WALL = 0.4  # of an interior
 
 
 class Landing(NamedTuple):
@@ -66,12 +67,39 @@ def landing_of(tracer: Tracer, scene: Scene, eye: ArrayLike, direction: ArrayLik
     if start[2] > ceiling and way[2] < 0:
         start = _at_level(start, way, ceiling)
 
-    beside = np.array(kept_near(scene, _first_hit(tracer, scene, start, way) - way * _STEP_BACK))
+    hit = _first_hit(tracer, scene, start, way)
+    beside = np.array(kept_near(scene, hit - way * _STEP_BACK))
+    if scene.interior:
+        return Landing(_on_the_floor(tracer, scene, beside, way), on_roof=False)
     below = tracer.blocker(beside, beside - (0, 0, _DROP))
     ground = float(scene.ground_height(*beside[:2]))
-    if not scene.interior and below.kind in ("building", "other") and below.point[2] > ground + _LOWEST_ROOF:
+    if below.kind in ("building", "other") and below.point[2] > ground + LOWEST_ROOF:
         return Landing(below.point, on_roof=True)
     return Landing(np.append(beside[:2], ground), on_roof=False)
+
+
+def _on_the_floor(tracer: Tracer, scene: Scene, beside: FloatArray, way: FloatArray) -> FloatArray:
+    """The floor of an interior, for a click that landed ``beside`` a surface, perhaps on a wall's outer side."""
+    # A wall that has the ceiling only behind it was clicked from outside.
+    behind = beside + way * (_STEP_BACK + _FROM_AN_OUTER_WALL)
+    x, y, _ = np.transpose([beside, behind])
+    is_covered = tracer.surface_height(x, y) > scene.ground_height(x, y) + LOWEST_ROOF
+    place = behind if is_covered[1] and not is_covered[0] else beside
+
+    # Not every interior has a ceiling, but each ends with its area.
+    low, high = scene.area
+    inset = np.minimum(_FROM_AN_OUTER_WALL, (high - low) / 2)
+    inside = place[:2].clip(low + inset, high - inset)
+    return np.append(inside, scene.ground_height(*inside))
+
+
+def point_under(points: FloatArray, radius: float, eye: ArrayLike, direction: ArrayLike) -> FloatArray | None:
+    """Of ``(N, 3)`` points, the nearest to a ray from the camera; None unless it is within ``radius`` metres of it."""
+    way = np.array(direction, float).reshape(3)
+    offsets = points - np.array(eye, float).reshape(3)
+    from_the_ray = np.linalg.norm(np.cross(offsets, way), axis=1)
+    is_hit = (from_the_ray < radius * np.linalg.norm(way)) & (offsets @ way > 0)
+    return points[is_hit][from_the_ray[is_hit].argmin()] if is_hit.any() else None
 
 
 def transmitter_at(scene: Scene, landing: Landing, present: Point) -> Point:

@@ -24,24 +24,28 @@ class Settings:
     """All that a user can change in the viewer.
 
     Attributes:
-        tx: the transmitter.
-        reach: the metres that the map covers around it.
+        tx: the transmitter. It counts only while one site is chosen.
+        reach: the metres that the map covers around each transmitter.
+        site: which row of a table of sites the transmitter stands for; None to show them all.
         rx: the foot of the receiver whose link is shown, on the ground or on a roof; None until one is placed.
         rx_height: metres above that foot, and above the ground for the map's receivers.
         frequency: in hertz; None for the plain rule.
         clearance: the share of the first Fresnel zone's radius that must be free.
         quantity: what is mapped; one of ``QUANTITIES``.
+        roofs: whether the roofs that see a transmitter are coloured.
         hidden: the kinds of object that are neither shown nor traced.
         time: seconds on the tracks' clock.
     """
 
     tx: Point
     reach: float
+    site: int | None = 0
     rx: Point | None = None
     rx_height: float = RX_HEIGHT
     frequency: float | None = None
     clearance: float = 1.0
     quantity: str = "los"
+    roofs: bool = False
     hidden: frozenset[str] = frozenset()
     time: float = 0.0
 
@@ -66,6 +70,7 @@ def first_settings(
     rx_height: float = RX_HEIGHT,
     frequency: Frequency | None = None,
     clearance: float = 1.0,
+    roofs: bool = False,
     seed: int = 0,
 ) -> Settings:
     """The checked settings that a view starts with. With no ``tx``, a site is chosen amid the tracks or the scene."""
@@ -73,11 +78,15 @@ def first_settings(
         places = tracer.scene.area.mean(axis=0)[None] if tracks is None else tracks.position[:, :2]
         tx = central_site(tracer, places, seed)
     sites = as_points(tx, "tx").reshape(-1, 3)
-    if len(sites) != 1:
-        raise InputError(f"the viewer shows one transmitter; got {len(sites)}")
+    if not len(sites):
+        raise InputError("tx holds no point")
+    if roofs and tracer.scene.interior:
+        raise InputError("an interior has no roofs to colour")
     return Settings(
         tx=as_point(sites[0]),
         reach=default_range(tracer, sites) if reach is None else number(reach, "range", least=1),
+        site=0 if len(sites) == 1 else None,
+        roofs=roofs,
         quantity=one_of(str(quantity).replace("_", "-"), "quantity", QUANTITIES),
         rx_height=number(rx_height, "height", least=0),
         frequency=None if frequency is None else hertz(frequency),

@@ -85,6 +85,8 @@ def _height(found: LinkProfile, antenna: FloatArray, rise: float, is_ground_know
         present = f"z = {height:,.2f} m, over unknown ground"
     if found.los:
         return present
+    if found.scene.interior and antenna[2] + rise > found.scene.bounds[1, 2]:
+        return f"{present}; raised alone, no height indoors will do"
     if math.isinf(rise):
         return f"{present}; raised alone, no height will do"
     return f"{present}; raised alone, it needs {height + rise:,.2f} m, which is {rise:,.2f} m more"

@@ -17,7 +17,8 @@ from msgspec import msgpack  # noqa: E402
 from websockets.exceptions import InvalidStatus  # noqa: E402
 from websockets.sync.client import connect  # noqa: E402
 
-from raylos.viewer import serving, thinning  # noqa: E402
+from raylos.viewer import serving  # noqa: E402
+from raylos.viewer.drawing import thinning  # noqa: E402
 from raylos.viewer.live import Viewer  # noqa: E402
 from raylos.viewer.settings import HIGHEST, first_settings  # noqa: E402
 from raylos.viewer.traced_scene import TracedScene  # noqa: E402

@@ -27,6 +27,8 @@ def view(
     transmitter: shared.TransmitterOptions,
     move_outdoors: shared.MoveOutdoors = False,
     quantity: Annotated[str, option(MAP, "NAME", "los, blocker, clearance or shadow-depth.")] = "los",
+    roofs: Annotated[bool, switch(MAP, "--roofs", "Colour the roofs that see a transmitter.")] = False,
+    plan: Annotated[Path | None, option(MAP, "FOLDER", "Show what raylos plan wrote there, for this scene.")] = None,
     extent: shared.MapOptions,
     rule: shared.RuleOptions,
     tracks: Annotated[Path | None, option(_MOTION, "FILE", "Tracks to play, as for raylos track.")] = None,
@@ -46,7 +48,7 @@ def view(
 ) -> None:
     """Show the scene in a browser, with a mast to drag.
 
-    The LOS of that one transmitter is mapped on the ground.
+    Its LOS is mapped on the ground. A file as --tx shows a table of sites with their sectors.
 
     Example: raylos view madrid --set trees=0.5
     """
@@ -65,7 +67,9 @@ def view(
         reading=reading.parsed(),
         moving=moving,
         tx=tx,
+        plan=plan,
         quantity=quantity,
+        roofs=roofs,
         rx_height=extent.rx_height,
         reach=extent.reach,
         rule=rule.parsed(),

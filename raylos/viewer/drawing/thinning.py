@@ -15,6 +15,7 @@ _RASTER_ALLOWANCE = 1.5  # a scene with rasters may have this many times more
 
 ROOF = "roof"  # of an interior; it is shown as a kind of its own, so that it can be lifted off
 _ROOF_SHARE = 0.02  # of an interior's height
+_STEEPEST_ROOF = np.radians(75)
 _GROUND_LINES = 256  # along each side
 
 # Vertices are merged within cubes. These start as a small part of the scene's width, and grow as needed.
@@ -47,6 +48,17 @@ def ground_sheet(scene: Scene, x: FloatArray, y: FloatArray) -> Mesh:
     index = np.arange(len(x) * len(y)).reshape(len(y), len(x))
     quads = np.stack([index[:-1, :-1], index[:-1, 1:], index[1:, 1:], index[1:, :-1]], axis=-1)
     return points.reshape(-1, 3), quad_faces(quads.reshape(-1, 4))
+
+
+def roofs_within(buildings: Mesh, corners: FloatArray) -> Mesh:
+    """The triangles that are no walls, and that reach into the rectangle between ``(2, 2)`` corners."""
+    vertices, faces = buildings
+    triangles = vertices[faces]
+    in_plan = triangles[..., :2]
+    is_near = ((in_plan.max(axis=1) > corners[0]) & (in_plan.min(axis=1) < corners[1])).all(axis=1)
+    normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
+    is_roof = np.abs(normals[:, 2]) > np.cos(_STEEPEST_ROOF) * np.linalg.norm(normals, axis=1)
+    return _without_unused_vertices(vertices, faces[is_near & is_roof])
 
 
 def shown_meshes(scene: Scene) -> tuple[dict[str, Mesh], str | None]:

@@ -3,13 +3,14 @@
 import io
 import json
 import struct
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.colors import to_rgba
+from matplotlib.colors import to_rgba_array
 
 from raylos._checks import FloatArray, IntArray
-from raylos.plots.maps import BARS, KIND_COLOURS, LOS_COLOUR, SHADOW_COLOUR, colouring
+from raylos.plots.maps import BARS, KIND_COLOURS, LOS_COLOUR, SHADOW_COLOUR, cell_extent, colouring
 from raylos.visibility.maps import LosMap
 
 # A PNG's palette has 256 places. The last is transparent. On a colour bar, the first is for values below the bar.
@@ -21,33 +22,48 @@ _SHADES = 254
 _FLOAT = 5126
 _UNSIGNED_INT = 5125
 _CLAMP_TO_EDGE = 33071
+_LINEAR = 9729  # with no mipmaps, which would blur the map into its clear border
 _GLB_VERSION = 2
 _GLB_HEADER = struct.Struct("<4sII")  # "glTF", the version, and the length of the whole file
 _CHUNK_HEADER = struct.Struct("<I4s")  # a chunk's length, and its type
 
 
-def map_png(traced: LosMap) -> bytes:
-    """A PNG with a palette and its southern row first. Cells with no value, and a border of one cell, are clear."""
-    from PIL import Image
+class Picture(NamedTuple):
+    """A PNG with its southern row first, and the ``(2, 2)`` corners of the ground that it covers."""
 
-    places, palette = _places_in_a_palette(traced)
-    pixels = np.fmin(places, _TRANSPARENT).astype(np.uint8)  # fmin takes NaN to the transparent place
-    image = Image.fromarray(np.pad(pixels, 1, constant_values=_TRANSPARENT))
-    image.putpalette((palette[:, :3] * 255).round().astype(np.uint8).tobytes().ljust(_PALETTE_BYTES, b"\xff"))
-    stream = io.BytesIO()
-    image.save(stream, "PNG", compress_level=1, transparency=_TRANSPARENT)
-    return stream.getvalue()
+    png: bytes
+    corners: FloatArray
 
 
-def _places_in_a_palette(traced: LosMap) -> tuple[FloatArray, FloatArray]:
-    """Each cell's place in a palette, or NaN; and the palette, as rows of RGBA from 0 to 1."""
+def map_picture(traced: LosMap) -> Picture:
+    """A map in the colours of its quantity. Cells with no value are clear."""
     if traced.quantity in BARS:
         colours, scale, shown, _ = colouring(traced)
         along_the_bar = np.ma.filled(scale(shown), np.nan)
         places = np.where(along_the_bar < 0, 0, 1 + along_the_bar.clip(0, 1) * (_SHADES - 1))
-        return places, colours(np.append(-1, np.linspace(0, 1, _SHADES)))
-    names = (SHADOW_COLOUR, LOS_COLOUR) if traced.quantity == "los" else (LOS_COLOUR, *KIND_COLOURS.values())
-    return traced.values, np.array([to_rgba(name) for name in names])
+        palette = colours(np.append(-1, np.linspace(0, 1, _SHADES)))
+    elif traced.quantity == "los":
+        places, palette = traced.values, [SHADOW_COLOUR, LOS_COLOUR]
+    else:  # a blocker's code, of which the last is for a cell in no sector
+        places, palette = traced.values, [LOS_COLOUR, *KIND_COLOURS.values(), SHADOW_COLOUR]
+    return cell_picture(places, palette, traced.x, traced.y, traced.spacing)
+
+
+def cell_picture(places: FloatArray, palette: Sequence[Any], x: FloatArray, y: FloatArray, spacing: float) -> Picture:
+    """Square cells with centres at ``x`` and ``y``. ``places`` has each one's place in the palette, or NaN for clear.
+
+    The picture gets a clear border of one cell, which a browser repeats over whatever lies beyond it.
+    """
+    from PIL import Image
+
+    pixels = np.fmin(places, _TRANSPARENT).astype(np.uint8)  # fmin takes NaN to the transparent place
+    image = Image.fromarray(np.pad(pixels, 1, constant_values=_TRANSPARENT))
+    colours = (to_rgba_array(palette)[:, :3] * 255).round().astype(np.uint8)
+    image.putpalette(colours.tobytes().ljust(_PALETTE_BYTES, b"\xff"))
+    stream = io.BytesIO()
+    image.save(stream, "PNG", compress_level=1, transparency=_TRANSPARENT)
+    west, east, south, north = cell_extent(x, y, spacing)
+    return Picture(stream.getvalue(), np.array([[west - spacing, south - spacing], [east + spacing, north + spacing]]))
 
 
 def textured_glb(vertices: FloatArray, faces: IntArray, in_picture: FloatArray, png: bytes) -> bytes:
@@ -77,7 +93,7 @@ def _gltf(vertices: FloatArray, faces: IntArray, lengths: list[int]) -> dict[str
         "meshes": [{"primitives": [{"attributes": {"POSITION": 0, "TEXCOORD_0": 1}, "indices": 2, "material": 0}]}],
         "materials": [material],
         "textures": [{"source": 0, "sampler": 0}],
-        "samplers": [{"wrapS": _CLAMP_TO_EDGE, "wrapT": _CLAMP_TO_EDGE}],
+        "samplers": [{"wrapS": _CLAMP_TO_EDGE, "wrapT": _CLAMP_TO_EDGE, "minFilter": _LINEAR}],
         "images": [{"bufferView": 3, "mimeType": "image/png"}],
         "accessors": [
             {"bufferView": 0, "componentType": _FLOAT, "count": len(vertices), "type": "VEC3", **extent},
