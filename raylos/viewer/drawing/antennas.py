@@ -21,9 +21,10 @@ CUSTOMER_RADIUS = 0.7
 _LINK_MARK_RADIUS = 0.8
 _WEDGE_RADIUS = 12
 _LABEL_LIFT = 2.0
+_SHARED_LABEL = 5.0  # sites within this of each other share one
 _BLOCKER_PIN = 9.0  # its name stands on a pin, clear of the link
 
-_CROWD = 200  # with more customers than this, their dots shrink
+_CROWD = 200  # with more customers than this, their dots and lines shrink
 _MOST_LABELS = 25  # with more masts than this, their names would hide the scene
 _POINTS_ON_AN_ARC = 25
 _DASHES = 20  # beyond a blocker
@@ -47,11 +48,21 @@ def draw_sites(stage: Stage, scene: Scene, sites: Points, colours: list[str], wi
             layer.add_dots(tops, colour, radius)
         _add_wedges(layer, alike.position, sectors_of(scene, alike), _WEDGE_RADIUS * radius, colour)
 
-    masts, mast_of_site = np.unique(sites.position, axis=0, return_inverse=True)
-    if with_names and len(masts) <= _MOST_LABELS:
-        for mast, top in enumerate(masts):
-            first, *others = sites.name[mast_of_site.ravel() == mast].tolist()
-            layer.add_label(f"{first} +{len(others)}" if others else first, top + (0, 0, _LABEL_LIFT * radius))
+    if with_names:
+        _add_names(layer, sites, radius)
+
+
+def _add_names(layer: Layer, sites: Points, radius: float) -> None:
+    """Sites that stand close together share a label, as in "North +2". If there would be too many, none is added."""
+    labels = []
+    while len(sites) and len(labels) < _MOST_LABELS:
+        is_close = np.linalg.norm(sites.position - sites.position[0], axis=1) < _SHARED_LABEL * radius
+        first, *others = sites.name[is_close].tolist()
+        labels.append((f"{first} +{len(others)}" if others else first, sites.position[0]))
+        sites = sites[~is_close]
+    if not len(sites):
+        for words, top in labels:
+            layer.add_label(words, np.add(top, (0, 0, _LABEL_LIFT * radius)))
 
 
 def _add_wedges(layer: Layer, tops: FloatArray, sectors: Sectors, radius: float, colour: str) -> None:
@@ -77,7 +88,7 @@ def draw_customers(stage: Stage, places: FloatArray, states: IntArray, served_fr
     radius = CUSTOMER_RADIUS * stage.ball_radius * np.clip(np.sqrt(_CROWD / len(places)), 0.4, 1)
     for state, colour in enumerate(STATE_COLOURS):
         stage.customers.add_dots(places[states == state], colour, radius)
-        stage.customers.add_lines(ends[has_site & (states == state)], colour, pixels=1)
+        stage.customers.add_lines(ends[has_site & (states == state)], colour, pixels=1 if len(places) > _CROWD else 2)
 
 
 def draw_link(stage: Stage, profile: LinkProfile, colour: str) -> None:
