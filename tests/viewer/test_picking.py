@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import raylos
-from raylos.viewer.picking import landing_of, transmitter_at
+from raylos.viewer.picking import landing_of, point_under, transmitter_at
+from raylos.visibility.verdict import link_facts
 from tests.scenes import box
 
 DOWN = (0, 0, -1)
@@ -36,3 +37,31 @@ def test_a_click_lands_on_a_roof_or_on_the_ground(tracer, eye, direction, foot, 
 def test_a_click_at_the_sky_or_with_unusable_numbers_is_refused(tracer, eye, direction):
     with pytest.raises(ValueError, match="the ray"):
         landing_of(tracer, tracer.scene, eye, direction, np.inf)
+
+
+@pytest.mark.parametrize("aim", [(10, -1.6, 1.0), (10, -5, 0), (-4, 0, 0)], ids=["wall", "platform", "beyond the end"])
+def test_a_click_from_outside_a_carriage_lands_inside(aim):
+    train = raylos.carriage(0, carriages=1)
+    eye = np.array([5.0, -9, 6])
+    way = (aim - eye) / np.linalg.norm(aim - eye)
+    foot = landing_of(raylos.Tracer(train), train, eye, way, 2.15).foot
+    assert (train.area[0] + 0.3 < foot[:2]).all() and (foot[:2] < train.area[1] - 0.3).all()
+
+
+def test_a_click_passes_an_outer_wall_that_stands_within_the_area():
+    room = box((0, 0, 0), (10, 10, 3)) + box((-20, -20, -1), (20, 20, 0), kind="ground")
+    room = raylos.Scene(room.vertices, room.faces, ground=0, interior=True)
+    assert landing_of(raylos.Tracer(room), room, (5, -10, 1), (0, 1, 0), 2.9).foot == pytest.approx(
+        (5, 0.4, 0), abs=1e-3
+    )
+
+
+def test_no_mast_through_the_ceiling_is_advised():
+    facts = link_facts(raylos.link_profile(raylos.Tracer(raylos.carriage(0, carriages=1)), (10, 0, 2), (10, -3, 1.5)))
+    assert facts["RX height"].endswith("no height indoors will do")
+
+
+def test_a_click_picks_the_point_nearest_to_its_ray():
+    points = np.array([(0.9, 0, 0), (0.2, 0, 5), (0, 0, 200)])  # the last is behind the camera
+    assert point_under(points, 1, (0, 0, 100), DOWN).tolist() == [0.2, 0, 5]
+    assert point_under(points, 0.1, (0, 0, 100), DOWN) is None
