@@ -124,7 +124,8 @@ def test_a_clicked_receiver_names_its_blocker_as_text(page, tmp_path):
         coloured(page, SHADOW_COLOUR, lambda lit: lit.sum() > 3000)
         page.mouse.click(200, 500)
         page.get_by_text(f"{NAME} (building)").wait_for()
-        assert page.get_by_alt_text("Profile").is_visible() and page.evaluate("window.hacked") is None
+        page.get_by_alt_text("Profile").wait_for()
+        assert page.evaluate("window.hacked") is None
 
 
 def test_a_table_of_sites_on_a_laptop(page, yard, cli):
@@ -132,6 +133,7 @@ def test_a_table_of_sites_on_a_laptop(page, yard, cli):
     with serving(yard, "--tx", "masts.csv", "--range=150") as url:
         page.goto(url)
         lit = in_sight(page, lambda lit: lit.sum() > 3000)
+        page.get_by_label("LOS curve").wait_for()
         assert {"0", "0.5", "1", "50", "100"} <= set(page.get_by_label("LOS curve").locator("text").all_text_contents())
 
         # Beyond the house, the link is blocked. Its verdict and the button are in the window.
@@ -173,7 +175,7 @@ def test_a_plan_shows_its_shares_and_a_click_examines_a_customer(page, yard, cli
         page.goto(url)
         verdict_of(page).to_contain_text("75.0% served, up from 50.0%")
         for key in ("Existing sites: 2", "New sites: 1", "Served before: 2", "Newly served: 1", "Not served: 1"):
-            assert page.get_by_text(key).is_visible()
+            page.get_by_text(key).wait_for()
         click_amid(page, coloured(page, STATE_COLOURS[0], lambda lit: distance_transform_edt(lit).max() >= 2, 20))
         verdict_of(page).to_contain_text("LOS, but beyond the plan's 60 m")
         page.get_by_text("5.00 m above the ground").wait_for()

@@ -54,7 +54,7 @@ def draw_sites(stage: Stage, scene: Scene, sites: Points, colours: list[str], wi
 
 def _add_names(layer: Layer, sites: Points, radius: float) -> None:
     """Sites that stand close together share a label, as in "North +2". If there would be too many, none is added."""
-    labels = []
+    labels: list[tuple[str, FloatArray]] = []
     while len(sites) and len(labels) < _MOST_LABELS:
         is_close = np.linalg.norm(sites.position - sites.position[0], axis=1) < _SHARED_LABEL * radius
         first, *others = sites.name[is_close].tolist()
