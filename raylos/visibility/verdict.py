@@ -7,6 +7,8 @@ from raylos.geometry.scene import Scene
 from raylos.placement.area import heights_of
 from raylos.visibility.profile import LinkProfile
 
+_ABSURD_RISE = 1000.0  # metres; more is needed only when the other end all but touches a wall
+
 
 def link_facts(found: LinkProfile) -> dict[str, str]:
     """Describe a link.
@@ -89,4 +91,6 @@ def _height(found: LinkProfile, antenna: FloatArray, rise: float, is_ground_know
         return f"{present}; raised alone, no height indoors will do"
     if math.isinf(rise):
         return f"{present}; raised alone, no height will do"
+    if rise > _ABSURD_RISE:
+        return f"{present}; raised alone, even {_ABSURD_RISE:,.0f} m more would not do"
     return f"{present}; raised alone, it needs {height + rise:,.2f} m, which is {rise:,.2f} m more"

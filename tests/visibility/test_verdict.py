@@ -49,3 +49,10 @@ def test_a_blocked_link_tells_the_height_that_each_end_needs():
 def test_a_clear_line_can_fail_the_fresnel_check():
     assert facts_behind_a_screen(height=3.5)["verdict"] == "LOS"
     assert facts_behind_a_screen(height=3.5, frequency="3GHz")["verdict"].endswith("but the zone is not")
+
+
+def test_no_absurd_mast_is_advised_for_a_receiver_at_the_foot_of_a_wall():
+    wall = raylos.Scene([(0, -50, 0), (0, 50, 0), (0, 50, 20), (0, -50, 20)], [(0, 1, 2), (0, 2, 3)], interior=False)
+    facts = link_facts(raylos.link_profile(raylos.Tracer(wall), (-100, 0, 10), (0.01, 0, 1.5)))
+    assert facts["TX height"].endswith("even 1,000 m more would not do")
+    assert "it needs 20.00 m" in facts["RX height"]
