@@ -1,5 +1,6 @@
 """A spatially consistent map of LOS, soft state and path loss, drawn from a model with no scene."""
 
+import logging
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -65,7 +66,7 @@ def simulate(
     spacing: float | None = None,
     h_ut: float | None = None,
     h_bs: float | None = None,
-    frequency: Frequency | None = None,
+    frequency: Frequency = _USUAL_FREQUENCY,
     kind: str = "anchor",
     correlation_distance: float | None = None,
     soft: str = "boundary",
@@ -81,8 +82,8 @@ def simulate(
         spacing: the side of a cell in metres; by default a 250th of the reach.
         h_ut: the terminals' height in metres; by default the model's own.
         h_bs: the base station's height in metres; by default the model's own.
-        frequency: in hertz, or text such as ``"28GHz"``, for the soft state and the loss. By default it is a
-            saved calibration's own, or else 28 GHz.
+        frequency: in hertz, or text such as ``"28GHz"``, for the soft state and the loss. A saved
+            calibration's own frequency takes the place of 28 GHz.
         kind: the kind of ``los_field`` that decides the states. Shadowing always comes from an ``"anchor"`` field.
         correlation_distance: of both fields, in metres; by default TR 38.901's for the model's setting.
         soft: ``"boundary"`` for ``soft_los``, or ``"38.901"`` for ``soft_state``.
@@ -105,8 +106,9 @@ def simulate(
         True
     """
     loss = loss or loss_saved_with(model)
-    if frequency is None:
-        frequency = stored_loss(Path(str(loss)), warns=False).frequency if names_a_file(loss) else _USUAL_FREQUENCY
+    if names_a_file(loss) and hertz(frequency) == _USUAL_FREQUENCY:
+        frequency = stored_loss(Path(str(loss)), warns=False).frequency
+        logging.getLogger("raylos").info("Using the calibration's own frequency, %g GHz", frequency / 1e9)
     model = catalogue.model(model)
     soft = one_of(soft, "soft state", ("boundary", "38.901"))
     given_h_ut = None if h_ut is None else number(h_ut, "h_ut", least=0)

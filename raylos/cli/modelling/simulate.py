@@ -32,7 +32,9 @@ def simulate(
         float | None, option(MAP, "METRES", "How far it reaches on each side of the base station.", flag="--range")
     ] = None,
     spacing: Annotated[float | None, option(MAP, "METRES", "The side of a cell.")] = None,
-    frequency: Annotated[str | None, option(_CHANNEL, "F", "By default a calibration's own, or else 28GHz.")] = None,
+    frequency: Annotated[
+        str, option(_CHANNEL, "F", "Of the soft state and the loss. A calibration's own takes the place of 28GHz.")
+    ] = "28GHz",
     field: Annotated[str, option(_CHANNEL, "KIND", "The random field: anchor or complex-normal.")] = "anchor",
     correlation_distance: Annotated[
         float | None, option(_CHANNEL, "METRES", "That of the field; by default TR 38.901's.")
@@ -60,7 +62,7 @@ def simulate(
         spacing=spacing,
         h_ut=h_ut,
         h_bs=h_bs,
-        frequency=None if frequency is None else parse_frequency(frequency),
+        frequency=parse_frequency(frequency),
         kind=field,
         correlation_distance=correlation_distance,
         soft=soft,
