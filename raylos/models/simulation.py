@@ -18,11 +18,16 @@ from raylos.models.pathloss import PathLoss, path_loss
 from raylos.models.soft import soft_los, soft_state
 from raylos.models.stored_loss import holds_a_loss, names_a_file, stored_loss
 
+
+class _DefaultFrequency(float):
+    """The default's own type, so that it can be told from a caller who asks for the same frequency."""
+
+
 _MOST_CELLS = 25_000_000
 _INTERIORS = ("indoor", "factory")
 
 # What is chosen if the caller does not say. Lengths are in metres.
-_USUAL_FREQUENCY = 28e9  # hertz
+_USUAL_FREQUENCY = _DefaultFrequency(28e9)  # hertz
 _INDOOR_REACH = 20.0
 _OUTDOOR_REACH = 250.0
 _SHARE_OF_RANGE = 0.7  # a reach under 1/√2 of a model's range keeps the map's corners within it
@@ -82,8 +87,8 @@ def simulate(
         spacing: the side of a cell in metres; by default a 250th of the reach.
         h_ut: the terminals' height in metres; by default the model's own.
         h_bs: the base station's height in metres; by default the model's own.
-        frequency: in hertz, or text such as ``"28GHz"``, for the soft state and the loss. A saved
-            calibration's own frequency takes the place of 28 GHz.
+        frequency: in hertz, or text such as ``"28GHz"``, for the soft state and the loss. By default a saved
+            calibration's own, or else 28 GHz.
         kind: the kind of ``los_field`` that decides the states. Shadowing always comes from an ``"anchor"`` field.
         correlation_distance: of both fields, in metres; by default TR 38.901's for the model's setting.
         soft: ``"boundary"`` for ``soft_los``, or ``"38.901"`` for ``soft_state``.
@@ -106,7 +111,7 @@ def simulate(
         True
     """
     loss = loss or loss_saved_with(model)
-    if names_a_file(loss) and hertz(frequency) == _USUAL_FREQUENCY:
+    if names_a_file(loss) and isinstance(frequency, _DefaultFrequency):
         frequency = stored_loss(Path(str(loss)), warns=False).frequency
         logging.getLogger("raylos").info("Using the calibration's own frequency, %g GHz", frequency / 1e9)
     model = catalogue.model(model)

@@ -39,6 +39,8 @@ def test_a_spreadsheet_of_power_is_read_with_its_outages_and_its_text_kept(cli):
 
     drawn = cli("simulate", "raylos-calibration/calibration.json", "--range", 50)
     assert "calibration.json at 3.5 GHz" in drawn.out and "not its level" in drawn.err
+    drawn = cli("simulate", "raylos-calibration/calibration.json", "--range", 50, "--frequency", "28GHz")
+    assert "calibration.json at 28 GHz" in drawn.out and "measured at 3.5 GHz" in drawn.err
 
 
 def test_a_table_with_no_measurement_is_refused_before_anything_is_written(cli):

@@ -16,6 +16,7 @@ _CHANNEL = "Correlation, soft state and path loss"
 
 
 def simulate(
+    context: typer.Context,
     name: Annotated[
         str, typer.Argument(metavar="MODEL", help="A name from raylos models, a fit.json or a calibration.json.")
     ],
@@ -33,7 +34,7 @@ def simulate(
     ] = None,
     spacing: Annotated[float | None, option(MAP, "METRES", "The side of a cell.")] = None,
     frequency: Annotated[
-        str, option(_CHANNEL, "F", "Of the soft state and the loss. A calibration's own takes the place of 28GHz.")
+        str, option(_CHANNEL, "F", "Of the soft state and the loss. A calibration brings its own default.")
     ] = "28GHz",
     field: Annotated[str, option(_CHANNEL, "KIND", "The random field: anchor or complex-normal.")] = "anchor",
     correlation_distance: Annotated[
@@ -53,6 +54,9 @@ def simulate(
     """
     from raylos.study.tasks.simulation import simulate_into
 
+    source = context.get_parameter_source("frequency")
+    is_default = source is None or source.name == "DEFAULT"
+    chosen_frequency = {} if is_default else {"frequency": parse_frequency(frequency)}
     document = simulate_into(
         out,
         name,
@@ -62,11 +66,11 @@ def simulate(
         spacing=spacing,
         h_ut=h_ut,
         h_bs=h_bs,
-        frequency=parse_frequency(frequency),
         kind=field,
         correlation_distance=correlation_distance,
         soft=soft,
         loss=path_loss,
+        **chosen_frequency,
     )
     if as_json:
         print_json(document)
