@@ -1,6 +1,7 @@
-"""Tables as text, as HTML for notebooks, and as pandas frames."""
+"""What users read: safe text, rounded bounds, and tables as text, as HTML for notebooks and as pandas frames."""
 
 import html
+import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
@@ -20,6 +21,24 @@ _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 def printable(text: object) -> str:
     """Text from a user's file, in which each control character that a terminal would obey is written as its escape."""
     return _CONTROLS.sub(lambda found: found[0].encode("unicode_escape").decode(), str(text))
+
+
+def one_line(text: str, longest: int) -> str:
+    """A user's text as one printable line of up to ``longest`` characters."""
+    line = " ".join(printable(text).split())
+    return line if len(line) <= longest else line[: longest - 1] + "…"
+
+
+def rounded_outwards(low: float, high: float) -> tuple[float, float]:
+    """Two bounds to two significant digits, each rounded the way that keeps it true. 0 and infinity stay."""
+
+    def rounded(bound: float, to_whole: Callable[[float], int]) -> float:
+        if bound == 0 or math.isinf(bound):
+            return bound
+        last_digit = 10.0 ** (math.floor(math.log10(bound)) - 1)
+        return to_whole(bound / last_digit) * last_digit
+
+    return rounded(low, math.floor), rounded(high, math.ceil)
 
 
 def text_table(header: Sequence[str], rows: Iterable[Iterable[object]], align: str) -> str:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
 from raylos._files import SOFTWARE, whole_file
-from raylos._views import printable
+from raylos._views import one_line
 
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
 COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -105,7 +105,4 @@ def _save_png(figure: Figure, path: Path, dpi: int) -> None:
 
 def literal(text: str, longest: int) -> str:
     """A user's text on one line of up to ``longest`` characters, which Matplotlib will not read as mathematics."""
-    text = " ".join(printable(text).split())
-    if len(text) > longest:
-        text = text[: longest - 1] + "…"
-    return text.replace("$", r"\$")
+    return one_line(text, longest).replace("$", r"\$")

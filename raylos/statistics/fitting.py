@@ -1,7 +1,7 @@
 """Fitting a family of models to a curve, or to curves at several heights. The methods are in ``estimation``."""
 
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from raylos._checks import FloatArray, IntArray, Seed, number, one_of, random_generator
-from raylos._views import html_table
+from raylos._views import html_table, rounded_outwards
 from raylos.errors import InputError, warn
 from raylos.models.export.description import TableEntry
 from raylos.models.export.formats import FORMATS
@@ -433,18 +433,12 @@ def parameter_text(found: Fit, name: str) -> str:
 
 def bound_text(found: Fit, name: str) -> str:
     """What the curve tells of an undetermined parameter, such as ``"< 3"``, to follow its name."""
-    low, high = found.supported[name]
+    low, high = rounded_outwards(*found.supported[name])
     if low == 0:
-        return "undetermined" if math.isinf(high) else f"< {_outwards(high, math.ceil)}"
+        return "undetermined" if math.isinf(high) else f"< {_rounded(high)}"
     if math.isinf(high):
-        return f"> {_outwards(low, math.floor)}"
-    return f"from {_outwards(low, math.floor)} to {_outwards(high, math.ceil)}"
-
-
-def _outwards(bound: float, to_whole: Callable[[float], int]) -> str:
-    """A bound to two significant digits, rounded the way that keeps it true."""
-    last_digit = 10.0 ** (math.floor(math.log10(bound)) - 1)
-    return _rounded(to_whole(bound / last_digit) * last_digit)
+        return f"> {_rounded(low)}"
+    return f"from {_rounded(low)} to {_rounded(high)}"
 
 
 def _rounded(value: float) -> str:

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from raylos._checks import hertz, number, one_of
+from raylos._views import one_line
 from raylos.errors import InputError
-from raylos.viewer.drawing.layer import one_line
+from raylos.viewer.drawing.layer import LONGEST_LABEL
 from raylos.viewer.markup import link as link_html
 from raylos.viewer.markup import pieces
 from raylos.viewer.markup.curve import curve
@@ -104,7 +105,7 @@ class Panel:
         if sites is None or (len(sites) == 1 and not has_plan):
             return
         everything = "The whole plan" if has_plan else f"All {len(sites):,} sites"
-        names = [f"{row}: {one_line(name)}" for row, name in enumerate(sites.name.tolist(), 1)]
+        names = [f"{row}: {one_line(name, LONGEST_LABEL)}" for row, name in enumerate(sites.name.tolist(), 1)]
         choice = self._gui.add_dropdown("Site", (everything, *names))
 
         def choose(_: object) -> None:

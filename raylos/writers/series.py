@@ -16,7 +16,7 @@ from raylos.geometry.scene import Scene
 from raylos.geometry.solids import placed
 from raylos.geometry.tracks import Tracks, poses
 from raylos.motion.blockages import KIND_NAMES
-from raylos.motion.stepping import ABSENT, Piece, Stepper
+from raylos.motion.stepping import ABSENT, LOS, Piece, Stepper
 from raylos.visibility.census import kind_plan
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def series_columns(piece: Piece) -> list[ArrayLike]:
 
     step, link = np.nonzero(piece.codes != ABSENT)
     codes = piece.codes[step, link]
-    los = (codes == 0).view(np.uint8)
+    los = (codes == LOS).view(np.uint8)
     kinds = pyarrow.array(KIND_NAMES).take(codes)
     lengths = np.broadcast_to(np.linalg.norm(piece.rx - piece.tx, axis=-1), piece.codes.shape)[step, link]
     return [piece.time[step], link, los, kinds, lengths.round(2)]
@@ -177,4 +177,4 @@ def _footprints(tracks: Tracks, time: float) -> tuple[FloatArray, NDArray[np.uin
     x, y, _, heading = poses(tracks, np.array([time]), np.arange(len(tracks.ids)), None)[0].T
     exists = ~np.isnan(x)
     corners = placed(_UNIT_FOOTPRINT * tracks.sizes[exists, None], np.c_[x, y, heading][exists])
-    return corners[..., :2], kind_codes(tracks.kinds[exists])[:-1]
+    return corners[..., :2], kind_codes(tracks.kinds[exists])[:-1]  # the last code is for no object

@@ -1,9 +1,10 @@
 """The table of fits in LaTeX, with a row for each parameter."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from raylos._views import rounded_outwards
 from raylos.models.export.description import TableEntry
 from raylos.models.export.latex_math import numeral, symbol
 from raylos.models.export.quoting import latex_words
@@ -81,16 +82,10 @@ def _interval(fit: Mapping[str, Any], name: str) -> str:
 
 def _supported(low: float, high: float | None) -> str:
     """The values that the curve allows an undetermined parameter. JSON has None for infinity."""
-    if high is None or math.isinf(high):
-        return f"$> {_outwards(low, math.floor)}$" if low else "undetermined"
-    upper = _outwards(high, math.ceil)
-    return f"${_outwards(low, math.floor)}$ to ${upper}$" if low else f"$< {upper}$"
-
-
-def _outwards(bound: float, to_whole: Callable[[float], int]) -> str:
-    """A bound to two significant digits, rounded the way that keeps it true."""
-    last_digit = 10.0 ** (math.floor(math.log10(bound)) - 1)
-    return numeral(to_whole(bound / last_digit) * last_digit)
+    low, high = rounded_outwards(low, math.inf if high is None else high)
+    if math.isinf(high):
+        return f"$> {numeral(low)}$" if low else "undetermined"
+    return f"${numeral(low)}$ to ${numeral(high)}$" if low else f"$< {numeral(high)}$"
 
 
 def _caption(entries: Sequence[TableEntry], source: str) -> str:

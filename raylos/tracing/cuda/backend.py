@@ -20,6 +20,7 @@ from raylos.tracing.cuda.probe import check_against_cpu
 from raylos.tracing.cuda.program import Program
 from raylos.tracing.cuda.suitability import links_in_range_suit_gpu, links_suit_gpu, map_suits_gpu
 from raylos.tracing.cuda.transfers import LEAST_USEFUL_MEMORY
+from raylos.tracing.interface.arrays import in_kind
 from raylos.tracing.interface.protocol import Hits, MeshBackend, ObjectNumbers, ReceiverGrid, SiteCounts, Watch
 from raylos.tracing.interface.pyramid import HeightPyramid
 from raylos.tracing.tree.layout import Tree
@@ -112,17 +113,17 @@ class CudaBackend:
     def los(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...], detour: float) -> BoolArray:
         if found := self._answer_links(Question("los", detour), tx, rx, shape):
             return found[0]
-        return self._in_kind(self.cpu.los(self.host(tx), self.host(rx), shape, detour), tx, rx)
+        return in_kind(self.cpu.los(self.host(tx), self.host(rx), shape, detour), tx, rx)
 
     def los_along(self, ways: FloatArray, rx: FloatArray, detour: float) -> BoolArray:
         if found := self._answer_links(Question("los", detour, parallel=True), ways[:, None], rx, (len(ways), len(rx))):
             return found[0]
-        return self._in_kind(self.cpu.los_along(ways, self.host(rx), detour), rx)
+        return in_kind(self.cpu.los_along(ways, self.host(rx), detour), rx)
 
     def detours(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...], limit: float) -> FloatArray:
         if found := self._answer_links(Question("detour", limit), tx, rx, shape):
             return found[0]
-        return self._in_kind(self.cpu.detours(self.host(tx), self.host(rx), shape, limit), tx, rx)
+        return in_kind(self.cpu.detours(self.host(tx), self.host(rx), shape, limit), tx, rx)
 
     def blockers(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...]) -> Hits:
         """An answer takes 28 bytes, which the bus moves more slowly than the CPU finds it. So ``auto`` never asks."""
@@ -170,7 +171,7 @@ class CudaBackend:
     # These two run on the CPU: each link takes its own number of searches, which suits a GPU badly.
 
     def shadow_depths(self, tx: FloatArray, rx: FloatArray, shape: tuple[int, ...], detour: float) -> FloatArray:
-        return self._in_kind(self.cpu.shadow_depths(self.host(tx), self.host(rx), shape, detour), tx, rx)
+        return in_kind(self.cpu.shadow_depths(self.host(tx), self.host(rx), shape, detour), tx, rx)
 
     def tightest(self, tx: FloatArray, rx: FloatArray, limit: float) -> tuple[ObjectNumbers, FloatArray]:
         return self.cpu.tightest(tx, rx, limit)
@@ -224,10 +225,6 @@ class CudaBackend:
                 "extra, `cuda12` or `cuda13`, matches the driver, or use backend='embree'"
             ) from error
         return program
-
-    def _in_kind(self, answers: np.ndarray, *ends: FloatArray) -> np.ndarray:
-        """The CPU's answers, as a CuPy array if one of the ends that the caller gave was one."""
-        return self.gpu.cupy.asarray(answers) if self.gpu.holds(*ends) else answers
 
 
 class _Progress:

@@ -37,12 +37,3 @@ class Wrapper:
         if not (points.min(initial=0) > -_FARTHEST and points.max(initial=0) < _FARTHEST):  # NaN fails too
             raise BadPointError
         return points
-
-
-def in_kind(answers: np.ndarray, *ends: FloatArray) -> np.ndarray:
-    """Return answers as a CuPy array if one of the ends that the caller gave was one."""
-    if all(isinstance(points, np.ndarray) for points in ends):
-        return answers
-    import cupy
-
-    return cupy.asarray(answers)

@@ -10,6 +10,7 @@ from raylos.geometry.height_fields import HeightField
 from raylos.geometry.objects import Objects
 from raylos.geometry.scene import Scene, height_fields_of, make_scene, mesh_of
 from raylos.tracing.cpu.tiles.tally import count_known, make_bins
+from raylos.tracing.interface.arrays import in_kind
 from raylos.tracing.interface.protocol import (
     FIRST_ZONE,
     Backend,
@@ -22,7 +23,7 @@ from raylos.tracing.interface.protocol import (
     passes_rule,
 )
 from raylos.tracing.interface.pyramid import Heights
-from raylos.tracing.wrappers.base import Wrapper, in_kind
+from raylos.tracing.wrappers.base import Wrapper
 from raylos.tracing.wrappers.earth import EarthCurve
 from raylos.tracing.wrappers.nearby import ReceiverCells
 

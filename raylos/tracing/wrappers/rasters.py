@@ -14,6 +14,7 @@ from raylos.geometry.objects import OPEN_KINDS
 from raylos.geometry.scene import Scene, height_fields_of, mesh_of
 from raylos.tracing.cpu.fields.first_hits import find_fan_hits
 from raylos.tracing.cpu.planning import BY_BLOCK, indexed, plan_claims, suits_tiles
+from raylos.tracing.interface.arrays import in_kind
 from raylos.tracing.interface.blockers import detours_by
 from raylos.tracing.interface.broadcasting import sheets
 from raylos.tracing.interface.protocol import (
@@ -32,7 +33,7 @@ from raylos.tracing.raster import kernels
 from raylos.tracing.raster.pyramid import build_pyramid
 from raylos.tracing.raster.table import make_table
 from raylos.tracing.raster.viewshed import RasterViewshed
-from raylos.tracing.wrappers.base import Wrapper, in_kind
+from raylos.tracing.wrappers.base import Wrapper
 
 _UP = np.array([0, 0, 1.0])
 

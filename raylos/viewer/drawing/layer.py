@@ -7,16 +7,16 @@ from matplotlib.colors import to_rgb
 from numpy.typing import ArrayLike, NDArray
 
 from raylos._checks import FloatArray
-from raylos._views import printable
+from raylos._views import one_line
 from raylos.geometry.solids import Mesh
 
 if TYPE_CHECKING:
     import viser
 
 NO_SHADOWS: dict[str, Any] = {"cast_shadow": False, "receive_shadow": False}
+LONGEST_LABEL = 40  # characters
 
 _DOT_SIZE = 1.5  # viser's size for a dot that looks like a ball of radius 1
-_LONGEST_LABEL = 40  # characters
 
 
 class Layer:
@@ -84,22 +84,14 @@ class Layer:
 
     def add_label(self, words: str, place: ArrayLike) -> None:
         """Add one line of text above a point. Nothing hides it."""
-        position = self._in_the_browser(place)
-        self._shapes.append(
-            self._api.add_label(self._next_name(), one_line(words), position=position, anchor="bottom-center")
-        )
+        line, position = one_line(words, LONGEST_LABEL), self._in_the_browser(place)
+        self._shapes.append(self._api.add_label(self._next_name(), line, position=position, anchor="bottom-center"))
 
     def _next_name(self) -> str:
         return f"/{self._name}/{len(self._shapes)}"
 
     def _in_the_browser(self, points: ArrayLike) -> NDArray[np.float32]:
         return (np.asarray(points) - self._origin).astype(np.float32)
-
-
-def one_line(words: str) -> str:
-    """A user's text, cut to the length of a label."""
-    line = " ".join(printable(words).split())
-    return line if len(line) <= _LONGEST_LABEL else line[: _LONGEST_LABEL - 1] + "…"
 
 
 def rgb(colour: str, gamma: float = 1.0) -> tuple[int, int, int]:
