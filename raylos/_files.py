@@ -106,6 +106,11 @@ def file_hash(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
+def file_record(path: Path) -> dict[str, object]:
+    """What a JSON record says of an input table. A pipe cannot be read twice, so it has no hash."""
+    return {"file": path, "sha256": file_hash(path) if path.is_file() else None}
+
+
 def _machine() -> str:
     """A short tag that is shared by the processes that can see each other. A container has its own."""
     name = platform.node()

@@ -32,6 +32,11 @@ _LONGEST_NAME = 18
 _SECTOR_RADIUS = 0.07  # as a share of the plan's width
 
 
+def service_states(before: IntArray, after: IntArray, k: int) -> IntArray:
+    """What became of each receiver that needs ``k`` sites, from how many it sees before and after the new ones."""
+    return np.select([before >= k, after >= k], [SERVED_BEFORE, NEWLY_SERVED], UNSERVED)
+
+
 def plot_service(
     axes: Axes, kinds: Grid, rx: FloatArray, states: IntArray, spacing: float | None, links: FloatArray
 ) -> list[Artist]:

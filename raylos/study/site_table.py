@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from raylos._checks import FloatArray, IntArray
-from raylos.placement.area import above_ground
+from raylos.placement.area import above_ground, heights_of
 from raylos.statistics.comparison import Comparison
 from raylos.statistics.fitting import fit_each
 from raylos.study.plan import Study
@@ -36,7 +36,7 @@ def site_table(tracer: Tracer, study: Study, comparison: Comparison, counts: Int
     columns: SiteTable = {"site": np.arange(len(tx)), "x": tx[:, 0], "y": tx[:, 1], "z": tx[:, 2]}
     if scene.crs is not None:
         columns["lon"], columns["lat"], _ = scene.to_lonlat(tx)
-    columns["height"] = tx[:, 2] - scene.ground_height(tx[:, 0], tx[:, 1])
+    columns["height"] = heights_of(scene, tx)
     if not scene.interior:
         columns["building"] = buildings_under(tracer, tx)
 

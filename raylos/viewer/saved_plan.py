@@ -14,7 +14,7 @@ from raylos._views import printable
 from raylos.errors import InputError
 from raylos.geometry.antennas.points import Points, as_named_points
 from raylos.geometry.scene import Scene
-from raylos.plots.serving import NEWLY_SERVED, SERVED_BEFORE, UNSERVED
+from raylos.plots.serving import service_states
 from raylos.study.planning.settings import LosRule
 from raylos.study.scene_source import scene_hash
 from raylos.study.siting.job import RECORD
@@ -132,7 +132,7 @@ def _read(folder: Path) -> SavedPlan:
         sites=sites,
         is_new=is_new,
         receivers=receivers,
-        states=np.select([before >= k, in_sight >= k], [SERVED_BEFORE, NEWLY_SERVED], UNSERVED),
+        states=service_states(before, in_sight, k),
         served_from=np.array([place_of.get(row["nearest"], nowhere) for row in rows]),
         spacing=None if inputs["spacing"] is None else float(inputs["spacing"]),
         share_before=float(document["share"]["before"]),

@@ -1,6 +1,6 @@
 """The half of ``raylos export`` that takes a scene with its sites, and writes their LOS maps for ns-3."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated
 
@@ -22,9 +22,7 @@ class SiteMapOptions:
 
     transmitters: shared.TransmitterOptions = field(default_factory=shared.TransmitterOptions)
     sites: Annotated[str | None, option(TRANSMITTERS, "N|FILE", "How many to choose, or a file, as for --tx.")] = None
-    tx_height: Annotated[
-        float | None, option(TRANSMITTERS, "H", "Metres above the ground, for chosen ones and a file's rows with none.")
-    ] = None
+    tx_height: shared.TxHeight = None
     move_outdoors: shared.MoveOutdoors = False
     extent: shared.MapOptions = field(default_factory=shared.MapOptions)
     spacing: shared.Spacing = None
@@ -45,7 +43,6 @@ def export_scene(names: list[str], options: SiteMapOptions, to: str | None, out:
     """Write the maps into the folder ``out``, and print what is needed to place nodes on them."""
     from raylos._checks import number
     from raylos.study.ns3_maps.job import export_maps
-    from raylos.study.planning.antennas import Transmitters
     from raylos.study.tasks.map_files import MapRequest
 
     if to is None or to.lower() != "ns3":
@@ -55,15 +52,8 @@ def export_scene(names: list[str], options: SiteMapOptions, to: str | None, out:
     given, count = options.transmitters.parsed_with(options.sites)
     if count is not None and not given.is_empty:
         raise InputError("--sites chooses sites, so it does not apply to transmitters whose positions are given")
-    if options.tx_height is not None:
-        number(options.tx_height, "--tx-height", above=0)
-        if not (given.is_empty or given.files):
-            raise InputError("--tx-height does not apply to transmitters whose positions are given")
-    given = replace(
-        given, reading=options.table.for_points(), height=options.tx_height, move_outdoors=options.move_outdoors
-    )
     request = MapRequest(
-        transmitters=Transmitters(given, count, height=options.tx_height),
+        transmitters=shared.map_transmitters(given, count, options.tx_height, options.table, options.move_outdoors),
         quantity="los",
         height=number(options.extent.rx_height, "--rx-height", least=0),
         area=parse_area(options.area),

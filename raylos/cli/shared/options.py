@@ -13,8 +13,10 @@ from raylos.cli.shared.parsing import (
     parse_sites,
     split_names,
 )
+from raylos.errors import InputError
 
 if TYPE_CHECKING:
+    from raylos.study.planning.antennas import Transmitters
     from raylos.study.planning.given import GivenPoints
     from raylos.study.planning.settings import Fitting, LosRule, TracerSettings
 
@@ -41,6 +43,9 @@ Json = Annotated[
 ]
 MoveOutdoors = Annotated[
     bool, switch(GIVEN_POINTS, "--move-outdoors", "Move each that is indoors to the nearest open air, and say how far.")
+]
+TxHeight = Annotated[
+    float | None, option(TRANSMITTERS, "H", "Metres above the ground, for chosen ones and a file's rows with none.")
 ]
 Seed = Annotated[int, option(COMPUTING, "N", "The seed of all that is random.", min=0)]
 Backend = Annotated[str, option(COMPUTING, "NAME", "auto, embree, numba, cuda or cuda:N.")]
@@ -167,3 +172,18 @@ class TableOptions:
     def for_points(self) -> dict[str, str | None]:
         """The options of ``read_points``."""
         return {"encoding": self.encoding, "decimal": self.decimal}
+
+
+def map_transmitters(
+    given: "GivenPoints", count: int | str | None, height: float | None, table: TableOptions, move_outdoors: bool
+) -> "Transmitters":
+    """The sites of a map, from what ``TransmitterOptions.parsed_with`` gave and the options that go with them."""
+    from raylos._checks import number
+    from raylos.study.planning.antennas import Transmitters
+
+    if height is not None:
+        number(height, "--tx-height", above=0)
+        if not (given.is_empty or given.files):
+            raise InputError("--tx-height does not apply to transmitters whose positions are given")
+    given = replace(given, reading=table.for_points(), height=height, move_outdoors=move_outdoors)
+    return Transmitters(given, count, height=height)

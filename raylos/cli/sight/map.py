@@ -1,6 +1,5 @@
 """``raylos map``: LOS, clearance, shadow depth, blockers or sites in view, as a picture or for GIS."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -18,9 +17,7 @@ def draw_map(
     *,
     transmitters: shared.TransmitterOptions,
     sites: Annotated[str, option(TRANSMITTERS, "N|FILE", "How many to choose, or a file, as for --tx.")] = "1",
-    tx_height: Annotated[
-        float | None, option(TRANSMITTERS, "H", "Metres above the ground, for chosen ones and a file's rows with none.")
-    ] = None,
+    tx_height: shared.TxHeight = None,
     move_outdoors: shared.MoveOutdoors = False,
     quantity: Annotated[str, option(MAP, "NAME", "los, clearance, shadow-depth, sites or blocker.")] = "los",
     extent: shared.MapOptions,
@@ -43,20 +40,13 @@ def draw_map(
 
     Example: raylos map buildings.geojson --tx-lonlat=-73.997,40.727,25 --out los.png --out los.tif
     """
-    from raylos._checks import number
-    from raylos.study.planning.antennas import Transmitters
     from raylos.study.tasks.map_files import MapRequest, write_map
 
     given, count = transmitters.parsed_with(sites)
     if isinstance(count, str):
         raise InputError("--sites takes a whole number or a file of points; raylos run takes all")
-    if tx_height is not None:
-        number(tx_height, "--tx-height", above=0)
-        if not (given.is_empty or given.files):
-            raise InputError("--tx-height does not apply to transmitters whose positions are given")
-    given = replace(given, reading=table.for_points(), height=tx_height, move_outdoors=move_outdoors)
     request = MapRequest(
-        transmitters=Transmitters(given, count, height=tx_height),
+        transmitters=shared.map_transmitters(given, count, tx_height, table, move_outdoors),
         quantity=quantity,
         height=extent.rx_height,
         area=parse_area(area),

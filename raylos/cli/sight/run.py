@@ -32,9 +32,7 @@ def run(
     site_kind: Annotated[
         str | None, option(TRANSMITTERS, "KIND", "Where the chosen ones stand: roof, street or ceiling.")
     ] = None,
-    tx_height: Annotated[
-        float | None, option(TRANSMITTERS, "H", "Metres above the ground, for chosen ones and a file's rows with none.")
-    ] = None,
+    tx_height: shared.TxHeight = None,
     precision: Annotated[
         float | None, option(TRANSMITTERS, "P", "Add sites until each bin past 20 m is known to ±P, such as 0.02.")
     ] = None,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from raylos._files import file_hash
+from raylos._files import file_record
 from raylos.readers.tables.links import links_of
 from raylos.readers.tables.measurements import read_measurements
 from raylos.study.calibration.files import claim_folder
@@ -58,7 +58,7 @@ def calibrate_table(
         columns[heading] = np.array([row[place] for row in measured.table.rows], dtype=object)
     inputs = {
         "scene": opened.origin,
-        "measurements": {"file": path, "sha256": file_hash(path) if path.is_file() else None},
+        "measurements": file_record(path),
         "beamwidth": beamwidth,
         "k_factor": tracer.k_factor,
         "backend": tracer.backend,

@@ -8,6 +8,7 @@ import numpy as np
 from raylos._checks import BoolArray, FloatArray
 from raylos.geometry.antennas.points import Points
 from raylos.geometry.antennas.sectors import Sectors
+from raylos.placement.area import heights_of
 from raylos.study.siting.outcome import Columns, SitePlan
 from raylos.visibility.serving.choice import shares_best_first
 from raylos.writers.features import FeatureSet, write_geojson, write_kml
@@ -38,16 +39,10 @@ def write_plan(folder: Path, plan: SitePlan, sectors: Sectors, from_file: bool) 
     return [*TABLES_AND_PICTURE, *ON_THE_EARTH]
 
 
-def _states(plan: SitePlan) -> np.ndarray:
-    from raylos.plots.serving import NEWLY_SERVED, SERVED_BEFORE, UNSERVED
-
-    return np.select([plan.count_before >= plan.k, plan.is_served], [SERVED_BEFORE, NEWLY_SERVED], UNSERVED)
-
-
 def _draw(path: Path, plan: SitePlan, sectors: Sectors) -> None:
     from raylos.plots.figure import new_figure, save
     from raylos.plots.maps import map_size
-    from raylos.plots.serving import plot_plan_sites, plot_service, plot_shares
+    from raylos.plots.serving import plot_plan_sites, plot_service, plot_shares, service_states
 
     rx = plan.receivers.points
     places = np.concatenate([plan.sites.position, rx.position])[:, :2]
@@ -59,7 +54,8 @@ def _draw(path: Path, plan: SitePlan, sectors: Sectors) -> None:
     grid = figure.add_gridspec(1, 2, width_ratios=(width, _SHARE_PANEL))
     from_above, curve = figure.add_subplot(grid[0]), figure.add_subplot(grid[1], box_aspect=0.9)
 
-    keys = plot_service(from_above, kinds, rx.position, _states(plan), plan.receivers.spacing, plan.link_ends())
+    states = service_states(plan.count_before, plan.served.count, plan.k)
+    keys = plot_service(from_above, kinds, rx.position, states, plan.receivers.spacing, plan.link_ends())
     plot_plan_sites(from_above, plan.sites, sectors, plan.existing, keys)
     of_existing = shares_best_first(plan.served.in_sight[: plan.existing], rx.weight, plan.k)
     of_new = plan.choice.share if plan.choice else np.empty(0)
@@ -98,8 +94,7 @@ def _points(points: Points, columns: Columns, rows: BoolArray) -> tuple[list[str
 def _customer_columns(plan: SitePlan) -> Columns:
     """The results, and then the user's own columns. One that only repeats the names is left out."""
     customers = plan.receivers.points
-    x, y, z = customers.position.T
-    ours = {"height": z - plan.scene.ground_height(x, y), **plan.receiver_results()}
+    ours = {"height": heights_of(plan.scene, customers.position), **plan.receiver_results()}
     given = {label: values for label, values in customers.table.items() if values.tolist() != customers.name.tolist()}
     return {**ours, **kept_apart(given, [*ours, "name", "kind"])}
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from raylos._files import file_hash, record
+from raylos._files import file_record, record
 from raylos.geometry.antennas.points import Points, as_named_points, joined_points
 from raylos.geometry.antennas.sectors import sectors_of, with_beamwidths
 from raylos.placement.given_points import place_points, read_points
@@ -80,7 +80,7 @@ def make_plan(
     written = write_plan(folder.path, plan, sectors_of(tracer.scene, plan.sites), from_file="receivers" in given)
     inputs = {
         "scene": opened.origin,
-        **{name: {"file": path, "sha256": file_hash(path) if path.is_file() else None} for name, path in files.items()},
+        **{name: file_record(path) for name, path in files.items()},
         **({} if "receivers" in files else {"receivers": request.receivers}),
         **{name: getattr(request, name) for name in _RECORDED_AS_GIVEN},
         "range": request.reach,

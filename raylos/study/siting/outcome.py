@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from raylos._checks import BoolArray, FloatArray, IntArray
 from raylos.geometry.antennas.points import Points
 from raylos.geometry.scene import Scene
+from raylos.placement.area import heights_of
 from raylos.study.siting.request import Receivers
 from raylos.visibility.serving.choice import SiteChoice
 from raylos.visibility.serving.coverage import NO_SITE, Coverage
@@ -131,7 +132,7 @@ class SitePlan:
         columns: Columns = {"x": x, "y": y, "z": z}
         if self.scene.crs is not None:
             columns["lon"], columns["lat"], _ = self.scene.to_lonlat(points)
-        return {**columns, "height": z - self.scene.ground_height(x, y)}
+        return {**columns, "height": heights_of(self.scene, points)}
 
     def _lengths(self, sites: IntArray, receivers: IntArray) -> FloatArray:
         return np.linalg.norm(self.sites.position[sites] - self.receivers.points.position[receivers], axis=1)

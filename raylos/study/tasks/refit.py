@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from raylos._checks import FloatArray, one_of
-from raylos._files import file_hash, record, will_read, will_write
+from raylos._files import file_record, record, will_read, will_write
 from raylos.errors import InputError, warn
 from raylos.models.families import FAMILIES
 from raylos.models.model import CURVE_KINDS, heights_in_words
@@ -138,7 +138,7 @@ def refit_table(
         surroundings = replace(surroundings, interior=is_short)
     families = fitting.families or _families_for(kind)
     comparison = compare(curve, families, by_height=by_height, **surroundings.to_dict(), **fitting.how())
-    return Refit(comparison, {"file": path, "sha256": file_hash(path) if path.is_file() else None})
+    return Refit(comparison, file_record(path))
 
 
 def _read_with_heights(path: Path, read: _Reader, required: bool) -> tuple[_Columns, str | None, _Columns]:

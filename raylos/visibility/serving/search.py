@@ -122,6 +122,11 @@ class Selection:
         site = int(gains.argmax())
         return site, float(gains[site])
 
+    def weight_lacking(self, site: int, sites: int) -> float:
+        """The weight of those of a site's receivers that need exactly so many more ``sites``."""
+        receivers = self._problem.receivers(site)
+        return self._problem.weights[receivers[self.missing[receivers] == sites]].sum()
+
     def _move(self, site: int, step: int) -> None:
         problem = self._problem
         arguments = problem.sites_of, self._weights, self._worth, self.missing, self._gains
@@ -151,8 +156,7 @@ def choose_share(problem: Problem, share: float) -> list[int]:
         site, gain = selection.best()
         if gain <= 0:
             break
-        receivers = problem.receivers(site)
-        served += problem.weights[receivers[selection.missing[receivers] == 1]].sum()
+        served += selection.weight_lacking(site, 1)
         selection.add(site)
 
     # Improve the choice, drop the site that matters least, and go on for as long as the share is still reached.
@@ -164,7 +168,7 @@ def choose_share(problem: Problem, share: float) -> list[int]:
             break
         while selection.chosen and _share_of(selection, problem) >= share:
             enough = list(selection.chosen)
-            selection.remove(_least_needed(selection, problem))
+            selection.remove(_least_needed(selection))
     return enough
 
 
@@ -179,8 +183,7 @@ def best_first(problem: Problem, sites: list[int]) -> tuple[IntArray, FloatArray
     gained = []
     for _ in numbers:
         site, _ = selection.best()
-        receivers = among.receivers(site)
-        gained.append(among.weights[receivers[selection.missing[receivers] == 1]].sum())
+        gained.append(selection.weight_lacking(site, 1))
         selection.add(site)
     return numbers[selection.chosen], np.minimum((before + np.cumsum(gained)) / among.weights.sum(), 1.0)
 
@@ -189,14 +192,9 @@ def _share_of(selection: Selection, problem: Problem) -> float:
     return problem.share(problem.needed - selection.missing)
 
 
-def _least_needed(selection: Selection, problem: Problem) -> int:
+def _least_needed(selection: Selection) -> int:
     """The chosen site whose loss would leave the least weight unserved."""
-
-    def loss(site: int) -> float:
-        receivers = problem.receivers(site)
-        return problem.weights[receivers[selection.missing[receivers] == 0]].sum()
-
-    return min(selection.chosen, key=loss)
+    return min(selection.chosen, key=lambda site: selection.weight_lacking(site, 0))
 
 
 def _drop_idle(selection: Selection) -> None:
