@@ -15,6 +15,7 @@ _PLACES_TRIED = 24
 
 _BOARDING_SHARE = 0.7  # the first part of the record, in which people board
 _LEAVING_CHANCE = 0.2  # after each stay that is within a walk of a door
+_USUAL_DURATION = 60.0  # seconds. A longer record has longer rides, or its carriage would empty
 
 # In seconds. A stay lasts the shortest time, and then a random time with this mean.
 _SHORTEST_STAY, _MEAN_STAY = 1.0, 12.0
@@ -31,7 +32,8 @@ def passengers(scene: Scene, duration: float = 60.0, *, count: int = 60, speed: 
     Args:
         scene: from ``carriage``. ``carriage(24, seated=24)`` has full benches and a free aisle.
         duration: the length of the record, in seconds.
-        count: how many people there are in all. Half of them are aboard at the start.
+        count: how many people there are in all. Half of them are aboard at the start, and about 60% on average,
+            however long the record is.
         speed: how fast they walk, in m/s.
         seed: fixes their heights, their places and their times.
 
@@ -77,6 +79,7 @@ class _Crowd:
         self._duration = duration
         self._speed = speed
         self._rng = rng
+        self._leaving_chance = _LEAVING_CHANCE * min(1.0, _USUAL_DURATION / duration)
         self._stay_places = np.empty((0, 2))
         self._stay_periods = np.empty((0, 2))  # when each stay starts and ends
 
@@ -98,7 +101,7 @@ class _Crowd:
             doors = np.intersect1d(reachable, floor.doors)
             stay = _SHORTEST_STAY + rng.exponential(_MEAN_STAY)
             may_leave = has_stayed and time > _EARLIEST_LEAVING and len(doors) > 0
-            leaves = may_leave and rng.random() < _LEAVING_CHANCE
+            leaves = may_leave and rng.random() < self._leaving_chance
             cell = self._roomiest(doors if leaves else reachable, time, stay)
 
             # Walk there, and stand.

@@ -156,6 +156,22 @@ def test_generated_bodies_are_seeded_and_keep_out_of_the_scene(scene, move):
         assert len(a) > 1000 and tracer.los(a, b).all() and (scene.interior or not tracer.indoor(a).any())
 
 
+@pytest.mark.parametrize(
+    ("scene", "move"),
+    [
+        (raylos.carriage(24, seated=24, carriages=1), raylos.passengers),
+        (raylos.madrid_grid(), raylos.walkers),
+        (raylos.madrid_grid(), raylos.traffic),
+    ],
+)
+def test_a_long_record_is_as_crowded_as_a_short_one(scene, move):
+    def mean_present(duration):
+        tracks = move(scene, duration)
+        return sum(np.ptp(tracks.time[tracks.id == each]) for each in tracks.ids) / duration
+
+    assert mean_present(400) == pytest.approx(mean_present(60), rel=0.2)
+
+
 def test_bad_tracks_name_the_rows_or_the_cause():
     with pytest.raises(raylos.InputError, match="rows 0 and 2 give two positions for id 7"):
         raylos.Tracks([1, 2, 1], 7, [(0, 0), (1, 0), (2, 0)])
