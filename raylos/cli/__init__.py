@@ -5,6 +5,7 @@ Commands import the engine inside their bodies, so that ``--help`` stays quick.
 
 import atexit
 import contextlib
+import functools
 import gc
 import io
 import logging
@@ -133,10 +134,11 @@ def _rare_full_collections() -> Iterator[None]:
 
 
 def _run_a_command() -> None:
-    """Run it with its inputs guarded from being overwritten, and with each warning printed as one line."""
+    """Run it with its inputs guarded from being overwritten, and with each warning printed once, as one line."""
+    print_once = functools.cache(note)  # Python's own memory of warnings is wiped whenever a library sets a filter
     with warnings.catch_warnings(), _rare_full_collections(), inputs_guarded():
         warnings.simplefilter("default", RaylosWarning)
-        warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
+        warnings.showwarning = lambda message, *_, **__: print_once(f"warning: {message}")
         try:
             app(prog_name="raylos")
         finally:

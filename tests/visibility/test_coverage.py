@@ -65,3 +65,28 @@ def test_no_site_serves_nobody(city):
     tracer, sites, rx = city
     served = raylos.coverage(tracer, sites[:0], rx)
     assert (served.share(), served.independent_share(), set(served.nearest)) == (0, 0, {-1})
+
+
+def test_redundancy_from_one_mast_is_a_warning():
+    """The wall hides the eastern mast from one receiver of four. The western one has two sites."""
+    tracer = raylos.Tracer(box((10, 20, 0), (11, 40, 30)))
+    sites, rx = [(-50, 0, 10), (-50, 0, 12), (50, 30, 10)], [(0, 30, 1), (20, 0, 1), (30, 0, 1), (40, 0, 1)]
+    served = raylos.coverage(tracer, sites, rx)
+    assert served.share(1) == 1
+    with pytest.warns(raylos.RaylosWarning, match=r"same mast.* 75\.0%, not 100\.0%"):
+        assert served.share(2) == 1
+    with pytest.warns(raylos.RaylosWarning, match=r"same mast.* 0\.0%, not 100\.0%"):
+        assert raylos.choose_sites(tracer, sites[1:], rx, 1, k=2, existing=sites[:1]).chosen.tolist() == [0]
+
+
+def test_sectors_that_do_not_overlap_are_no_false_redundancy():
+    tracer = raylos.Tracer(box((100, 100, 0), (101, 101, 1)))
+    sites = as_named_points([(0, 0, 10)] * 2 + [(0, 5, 10)], "sites")
+    sites = replace(sites, azimuth=np.array([90, 270, np.nan]), beamwidth=np.array([180, 180, np.nan]))
+    assert raylos.coverage(tracer, sites, [(9, 0, 1), (-9, 0, 1)]).share(2) == 1
+
+
+def test_a_plan_warns_once_of_false_redundancy_before_and_once_after(cli, tmp_path):
+    (tmp_path / "masts.csv").write_text("name,x,y,height\n3.5 GHz,138,138,10\n28 GHz,138,138,10\n")
+    warnings = cli("plan", "madrid", "--sites", "masts.csv", "--k", 2, "--add", 1, "--spacing", 5).err
+    assert warnings.count("the 2 sites would serve 0.0%") == warnings.count("the 3 sites would serve") == 1

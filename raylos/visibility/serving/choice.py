@@ -8,12 +8,18 @@ from numpy.typing import ArrayLike
 
 from raylos._checks import BoolArray, FloatArray, Frequency, IntArray, as_points, number, whole
 from raylos.errors import InputError, warn
-from raylos.geometry.antennas.points import Points, as_named_points
-from raylos.geometry.antennas.sectors import sectors_of
+from raylos.geometry.antennas.points import Points, as_named_points, joined_points
+from raylos.geometry.antennas.sectors import sectors_of, with_beamwidths
 from raylos.placement.area import scene_of
 from raylos.tracing.tracer import Tracer, zone_detour
 from raylos.visibility.graph import as_reach
-from raylos.visibility.serving.sight import Progress, sight_matrix, weights_of
+from raylos.visibility.serving.sight import (
+    Progress,
+    may_count_a_mast_twice,
+    sight_matrix,
+    warn_of_false_redundancy,
+    weights_of,
+)
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -107,6 +113,7 @@ def choose_sites(
     reach, detour = as_reach(max_distance), zone_detour(frequency, clearance)
     if not len(options):
         raise InputError("there is no candidate to choose from")
+    built, options = with_beamwidths(built), with_beamwidths(options)
     advance = progress or (lambda done: None)
 
     # Trace the sites that exist, and then the candidates to the receivers that those leave unserved.
@@ -139,6 +146,11 @@ def choose_sites(
     if share is None and len(order) < count:
         found = f"only {len(order):,} of the {count:,} sites" if len(order) else "no site"
         warn(f"{found} could be chosen, since no other of the {len(options):,} candidates adds to the share served")
+    warn_of_false_redundancy(seen, built.position, weights, k)
+    planned = joined_points(built, options[new[order]])
+    if may_count_a_mast_twice(planned.position, k):  # only then is it worth tracing them to all the receivers
+        in_sight = sight_matrix(tracer, planned.position, sectors_of(scene, planned), ends, reach, detour)
+        warn_of_false_redundancy(in_sight, planned.position, weights, k)
     bound = upper_bound(problem, max(count, len(order)), order)
     advance(_BOUND)
     return SiteChoice(new[order], shares, before, bound=max([bound, *shares.tolist()]))

@@ -13,7 +13,14 @@ from raylos.geometry.antennas.sectors import Sectors, sectors_of
 from raylos.placement.area import scene_of
 from raylos.tracing.tracer import Tracer, zone_detour
 from raylos.visibility.graph import as_reach
-from raylos.visibility.serving.sight import Progress, links_in_range, receivers_of, sight_matrix, weights_of
+from raylos.visibility.serving.sight import (
+    Progress,
+    links_in_range,
+    receivers_of,
+    sight_matrix,
+    warn_of_false_redundancy,
+    weights_of,
+)
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -48,9 +55,13 @@ class Coverage:
             k: 1 to be served at all, and more for redundancy.
 
         Returns:
-            From 0 to 1, with each receiver counted by its weight.
+            From 0 to 1, with each receiver counted by its weight. It comes with a warning if it would be less were
+            the sites of one mast counted as one.
         """
-        return float(np.average(self.count >= whole(k, "k", least=1), weights=self._links.weights))
+        k = whole(k, "k", least=1)
+        links = self._links
+        warn_of_false_redundancy(self.in_sight, links.sites, links.weights, k)
+        return float(np.average(self.count >= k, weights=links.weights))
 
     def independent_share(self, k: int = 1) -> float:
         """What ``share`` would be if each link were LOS by an independent draw from the LOS curve.

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from raylos._checks import FloatArray, IntArray, as_finite
-from raylos.errors import InputError
+from raylos.errors import InputError, warn
 from raylos.geometry.antennas.points import Points
 from raylos.geometry.antennas.sectors import Sectors
 from raylos.tracing.queries import pairs_in_sight
@@ -24,6 +24,8 @@ Progress = Callable[[float], None]  # is told of each share of the work that is 
 _GROUP_SIDE = 3  # ranges
 _MOST_PAIRS_IN_A_GROUP = 1 << 30
 _MOST_SITES_IN_A_GROUP = 1024
+
+_LEAST_SHARE_SHOWN = 0.001
 
 
 def weights_of(rx: object, count: int, weights: ArrayLike | None) -> FloatArray:
@@ -71,6 +73,27 @@ def sight_matrix(
     index_type = np.int32 if starts[-1] < 2**31 else np.int64
     columns = np.concatenate([np.empty(0, np.int32), *served_by], dtype=index_type)
     return csr_array((np.ones(len(columns), bool), columns, starts.astype(index_type)), shape=(len(sites), len(rx)))
+
+
+def may_count_a_mast_twice(sites: FloatArray, k: int) -> bool:
+    """Whether a receiver needs several sites, and some have the same x and y, as a mast's sectors or bands do."""
+    return k > 1 and len(np.unique(sites[:, :2], axis=0)) < len(sites)
+
+
+def warn_of_false_redundancy(sight: "csr_array", sites: FloatArray, weights: FloatArray, k: int) -> None:
+    """Warn if some receivers see ``k`` of the ``(T, 3)`` sites only because several of those are on one mast."""
+    from scipy.sparse import csr_array
+
+    if not may_count_a_mast_twice(sites, k):
+        return
+    _, mast_of_site = np.unique(sites[:, :2], axis=0, return_inverse=True)
+    is_on_mast = csr_array((np.ones(len(sites), bool), (mast_of_site.ravel(), np.arange(len(sites)))))
+    by_site, by_mast = (np.average(seen.sum(axis=0) >= k, weights=weights) for seen in (sight, is_on_mast @ sight))
+    if by_site - by_mast >= _LEAST_SHARE_SHOWN:
+        warn(
+            f"sites on the same mast each count towards the {k} that a receiver must see. With each mast counted "
+            f"once, the {len(sites):,} sites would serve {by_mast:.1%}, not {by_site:.1%}"
+        )
 
 
 def receivers_of(sight: "csr_array", site: int) -> NDArray[np.int32]:
