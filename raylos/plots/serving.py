@@ -37,6 +37,18 @@ def service_states(before: IntArray, after: IntArray, k: int) -> IntArray:
     return np.select([before >= k, after >= k], [SERVED_BEFORE, NEWLY_SERVED], UNSERVED)
 
 
+def street_cells(rx: FloatArray, states: IntArray, spacing: float) -> Grid:
+    """The states of the streets' receivers as cells, with NaN where there is none.
+
+    A staggered grid may put two receivers in a cell, and leave its neighbour empty.
+    """
+    corner = rx[:, :2].min(axis=0) - spacing / 2
+    columns, rows = ((rx[:, :2] - corner) // spacing).astype(int).T
+    cells = np.full((rows.max() + 1, columns.max() + 1), np.nan)
+    cells[rows, columns] = states
+    return Grid(cells, corner, np.full(2, spacing))
+
+
 def plot_service(
     axes: Axes, kinds: Grid, rx: FloatArray, states: IntArray, spacing: float | None, links: FloatArray
 ) -> list[Artist]:
@@ -65,21 +77,12 @@ def plot_service(
             axes.scatter(x, y, s=size, color=STATE_COLOURS[state], linewidths=0, zorder=3)
             keys.append(Line2D([], [], marker="o", linestyle="", color=STATE_COLOURS[state], label=labels[state]))
     else:
-        _draw_streets(axes, rx, states, spacing)
+        streets = street_cells(rx, states, spacing)
+        colours = ListedColormap(STATE_COLOURS).with_extremes(bad=(0, 0, 0, 0))
+        show_cells(axes, streets.values, grid_extent(streets), colours, Normalize(-0.5, 2.5))
         keys += [Patch(color=STATE_COLOURS[state], label=labels[state]) for state in present]
     frame_plan(axes, extent)
     return keys
-
-
-def _draw_streets(axes: Axes, rx: FloatArray, states: IntArray, spacing: float) -> None:
-    """Colour the cell of each receiver. A staggered grid may put two in a cell, and leave its neighbour empty."""
-    corner = rx[:, :2].min(axis=0) - spacing / 2
-    columns, rows = ((rx[:, :2] - corner) // spacing).astype(int).T
-    cells = np.full((rows.max() + 1, columns.max() + 1), np.nan)
-    cells[rows, columns] = states
-    east, north = corner + spacing * np.array(cells.shape[::-1])
-    colours = ListedColormap(STATE_COLOURS).with_extremes(bad=(0, 0, 0, 0))
-    show_cells(axes, cells, (corner[0], east, corner[1], north), colours, Normalize(-0.5, 2.5))
 
 
 def plot_plan_sites(axes: Axes, sites: Points, sectors: Sectors, existing: int, keys: list[Artist]) -> None:

@@ -1,15 +1,15 @@
 """The questions that the rest of the package puts to a tracer, beyond those that users ask.
 
-A rule is given as its detour in metres, from ``zone_detour``; 0 is the plain rule.
+Here a rule is given as its detour in metres, from ``zone_detour``; 0 is the plain rule.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from raylos._checks import BoolArray, FloatArray, IntArray, as_finite, as_points, require_xyz
+from raylos._checks import BoolArray, FloatArray, Frequency, IntArray, as_finite, as_points, require_xyz
 from raylos.geometry.scene import ground_of
 from raylos.tracing.interface.blockers import detours_by
 from raylos.tracing.interface.broadcasting import link_shape
@@ -30,6 +30,13 @@ from raylos.tracing.wrappers.earth import EarthCurve
 _COUNTS_AT_ONCE = 1 << 23
 _CELLS_CHECKED_FOR_TOUCHING = 64
 _ROUNDING = 1e-12  # as a share of a length
+
+
+class Rule(TypedDict):
+    """The arguments of a tracer's queries that say what LOS means."""
+
+    frequency: Frequency | None
+    clearance: float
 
 
 class AllPairs:

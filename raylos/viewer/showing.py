@@ -7,10 +7,18 @@ import numpy as np
 
 from raylos._checks import BoolArray
 from raylos.plots.maps import SITE_COLOUR
-from raylos.plots.serving import EXISTING_COLOUR, NEW_COLOUR, NEWLY_SERVED, SERVED_BEFORE, STATE_COLOURS, UNSERVED
+from raylos.plots.serving import (
+    EXISTING_COLOUR,
+    NEW_COLOUR,
+    NEWLY_SERVED,
+    SERVED_BEFORE,
+    STATE_COLOURS,
+    UNSERVED,
+    street_cells,
+)
 from raylos.viewer.drawing.antennas import draw_customers, draw_sites
 from raylos.viewer.drawing.stage import Stage
-from raylos.viewer.drawing.texture import Picture, cell_picture, map_picture
+from raylos.viewer.drawing.texture import cell_picture, map_picture
 from raylos.viewer.markup.curve import cells_in_range
 from raylos.viewer.markup.pieces import key_to_kinds, key_to_map, swatches
 from raylos.viewer.roofs import roofs_in_sight
@@ -66,7 +74,9 @@ def show(stage: Stage, traced: TracedScene, now: Settings, maps: Maps) -> None:
             places = np.where(maps.roofs, 0, np.nan)
             on_the_roofs = cell_picture(places, [ROOF_IN_SIGHT_COLOUR], ground.x, ground.y, ground.spacing)
     elif plan is not None and plan.spacing is not None:
-        on_the_ground = _streets_picture(plan, plan.spacing)
+        streets = street_cells(plan.receivers, plan.states, plan.spacing)
+        x, y = streets.centres()
+        on_the_ground = cell_picture(streets.values, STATE_COLOURS, x, y.ravel(), plan.spacing)
     elif plan is not None:
         draw_customers(stage, plan.receivers, plan.states, plan.served_from)
     stage.show_on_the_ground(on_the_ground)
@@ -78,17 +88,6 @@ def show(stage: Stage, traced: TracedScene, now: Settings, maps: Maps) -> None:
         is_new = traced.plan.is_new if now.site is None else traced.plan.is_new[[now.site]]
         colours = [NEW_COLOUR if each else EXISTING_COLOUR for each in is_new]
     draw_sites(stage, traced.scene, sites, colours, with_names=now.site is None)
-
-
-def _streets_picture(plan: SavedPlan, spacing: float) -> Picture:
-    """The states of receivers that lie on a grid."""
-    first = plan.receivers[:, :2].min(axis=0)
-    columns, rows = ((plan.receivers[:, :2] - first) / spacing).round().astype(int).T
-    states = np.full((rows.max() + 1, columns.max() + 1), np.nan)
-    states[rows, columns] = plan.states
-    x = first[0] + spacing * np.arange(states.shape[1])
-    y = first[1] + spacing * np.arange(states.shape[0])
-    return cell_picture(states, STATE_COLOURS, x, y, spacing)
 
 
 def headline(traced: TracedScene, now: Settings, maps: Maps) -> str:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import reduce
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,7 +19,7 @@ from raylos.geometry.scene import Scene, has_data
 from raylos.placement.area import above_ground, map_centres, scene_of, usable, warn_if_indoor
 from raylos.placement.region import Area, Region, region_of
 from raylos.tracing.interface.protocol import SiteCounts, Viewshed
-from raylos.tracing.queries import map_on_device, raster_viewshed, warn_if_outside
+from raylos.tracing.queries import Rule, map_on_device, raster_viewshed, warn_if_outside
 from raylos.tracing.tracer import Tracer, zone_detour
 
 if TYPE_CHECKING:
@@ -29,13 +29,6 @@ QUANTITIES = ("los", "clearance", "shadow-depth", "sites", "blocker")
 NO_SECTOR = len(KINDS) + 1  # in a map of blockers, the code of a cell that no sector faces
 _CELLS_AT_ONCE, _LINKS_AT_ONCE = 1 << 22, 1 << 26
 _MOST_IN_FLOAT64 = 1 << 25  # cells; a larger map is float32
-
-
-class _Rule(TypedDict):
-    """The arguments of a tracer's queries that say what LOS means."""
-
-    frequency: Frequency | None
-    clearance: float
 
 
 @dataclass(frozen=True, repr=False)
@@ -150,7 +143,7 @@ def los_map(
         values, indoor = _blank_values(wanted.shape), wanted & under_roofs
         np.copyto(values, in_sight if quantity == "sites" else in_sight > 0, where=wanted & ~indoor)
     else:
-        rule = _Rule(frequency=frequency, clearance=clearance)
+        rule = Rule(frequency=frequency, clearance=clearance)
         values, indoor = _by_links(tracer, sites, sectors, x, y, height, wanted, quantity, rule)
     return LosMap(
         quantity=quantity,
@@ -231,7 +224,7 @@ def _by_links(
     height: float,
     wanted: BoolArray,
     quantity: str,
-    rule: _Rule,
+    rule: Rule,
 ) -> tuple[FloatArray, BoolArray]:
     """The quantity in each wanted cell, and which of the cells are indoors. A band of rows is traced at a time."""
     values = _blank_values(wanted.shape)
@@ -245,7 +238,7 @@ def _by_links(
 
 
 def _measure(
-    tracer: Tracer, sites: FloatArray, sectors: Sectors | None, points: FloatArray, quantity: str, rule: _Rule
+    tracer: Tracer, sites: FloatArray, sectors: Sectors | None, points: FloatArray, quantity: str, rule: Rule
 ) -> NDArray[Any]:
     """The quantity at each of ``(N, 3)`` receivers."""
     if quantity == "blocker":
@@ -267,7 +260,7 @@ def _measure(
 
 
 def _measure_all_round(
-    tracer: Tracer, sites: FloatArray, points: FloatArray, quantity: str, rule: _Rule
+    tracer: Tracer, sites: FloatArray, points: FloatArray, quantity: str, rule: Rule
 ) -> NDArray[Any]:
     """Any quantity but the blocker, from sites that face all the receivers."""
     frequency = rule["frequency"]
@@ -275,7 +268,7 @@ def _measure_all_round(
         return reduce(np.maximum, (tracer.clearance(site, points, frequency=frequency) for site in sites))
     if quantity == "shadow-depth":
         return reduce(np.minimum, (tracer.shadow_depth(site, points, **rule) for site in sites))
-    groups = _los_in_groups(tracer, sites, points, rule)
+    groups = los_in_groups(tracer, sites, points, rule)
     if quantity == "sites":
         return reduce(np.add, (los.sum(axis=0, dtype=np.int32) for los in groups))
     is_served = np.zeros(len(points), dtype=bool)
@@ -284,7 +277,7 @@ def _measure_all_round(
     return is_served
 
 
-def _los_in_groups(tracer: Tracer, sites: FloatArray, points: FloatArray, rule: _Rule) -> Iterator[BoolArray]:
+def los_in_groups(tracer: Tracer, sites: FloatArray, points: FloatArray, rule: Rule) -> Iterator[BoolArray]:
     """``(sites, points)`` LOS, for as many sites at a time as fit in memory."""
     group = max(1, _LINKS_AT_ONCE // max(len(points), 1))
     for first in range(0, len(sites), group):
@@ -292,7 +285,7 @@ def _los_in_groups(tracer: Tracer, sites: FloatArray, points: FloatArray, rule: 
 
 
 def _blocker_codes(
-    tracer: Tracer, sites: FloatArray, sectors: Sectors | None, points: FloatArray, rule: _Rule
+    tracer: Tracer, sites: FloatArray, sectors: Sectors | None, points: FloatArray, rule: Rule
 ) -> NDArray[np.uint8]:
     """The code of the kind of object that hides the nearest site that faces each receiver, or else ``NO_SECTOR``."""
     code_of_object = kind_codes(tracer.scene.objects.kind)

@@ -1,6 +1,7 @@
 """A separate map of LOS for each site, all on one grid, for a simulator to look its links up in."""
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,10 +12,11 @@ from raylos.geometry.grids import bands
 from raylos.geometry.scene import Scene, has_data
 from raylos.placement.area import above_ground, map_centres, warn_if_indoor
 from raylos.placement.region import Region
-from raylos.tracing.queries import warn_if_outside
+from raylos.tracing.queries import Rule, warn_if_outside
 from raylos.tracing.tracer import Tracer
+from raylos.visibility.maps import los_in_groups
 
-_CELLS_AT_ONCE, _LINKS_AT_ONCE = 1 << 22, 1 << 26
+_CELLS_AT_ONCE = 1 << 22
 _MOST_LINKS = 16_000_000_000  # at a bit each, here and in the simulator
 _ROUNDING = 1e-6  # metres
 
@@ -72,6 +74,7 @@ def site_maps(
     """
     scene = tracer.scene
     height = number(height, "height", least=0)
+    rule = Rule(frequency=frequency, clearance=clearance)
     x, y = _centres_covering(scene, region.corners, spacing)
     places, map_of_site = np.unique(sites, axis=0, return_inverse=True)
     if len(places) * (len(x) * len(y) + len(places)) > _MOST_LINKS:
@@ -94,17 +97,14 @@ def site_maps(
             indoor[band][known[band]] = tracer.indoor(points)
 
         los = np.zeros_like(known[band])
-        group = max(1, _LINKS_AT_ONCE // los.size)
-        for first in range(0, len(places), group):
-            traced = tracer.los(places[first : first + group, None], points, frequency=frequency, clearance=clearance)
-            for index, states in enumerate(traced, first):
-                los[known[band]] = states
-                packed[index, band] = np.packbits(los, axis=1)
+        for index, states in enumerate(chain.from_iterable(los_in_groups(tracer, places, points, rule))):
+            los[known[band]] = states
+            packed[index, band] = np.packbits(los, axis=1)
     if not known.any():
         raise InputError("no cell's centre lies in the area and on the scene's data; use a finer spacing or more area")
 
     # Each pair takes one direction's answer, so that rounding cannot make the order of the ends matter.
-    one_way = np.triu(tracer.los(places[:, None], places, frequency=frequency, clearance=clearance), 1)
+    one_way = np.triu(tracer.los(places[:, None], places, **rule), 1)
     between = one_way | one_way.T | np.eye(len(places), dtype=bool)
     return SiteMaps(
         x=x,

@@ -206,7 +206,7 @@ def test_runs_are_written_as_leb128():
 
 def test_maps_cover_the_whole_area_and_keep_the_rule_when_traced_in_parts(monkeypatch):
     monkeypatch.setattr(tracing, "_CELLS_AT_ONCE", 500)
-    monkeypatch.setattr(tracing, "_LINKS_AT_ONCE", 1000)
+    monkeypatch.setattr("raylos.visibility.maps._LINKS_AT_ONCE", 1000)
     tracer = raylos.Tracer(raylos.madrid_grid())
     sites = raylos.placement.sites(tracer, 3, kind="street")
     maps = tracing.site_maps(tracer, sites, Region(tracer.scene.area), spacing=7, height=2, frequency=1e9)

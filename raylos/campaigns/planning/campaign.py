@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, TypedDict
+from typing import Any
 
 import numpy as np
 
@@ -23,14 +23,8 @@ from raylos.study.planning.defaults import (
     range_in_use,
 )
 from raylos.study.scene_source import open_scene
+from raylos.tracing.queries import Rule
 from raylos.tracing.tracer import Tracer, zone_detour
-
-
-class Rule(TypedDict):
-    """The options of ``Tracer.los`` that give one LOS column."""
-
-    frequency: float | None
-    clearance: float
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from raylos._checks import FloatArray, IntArray
+from raylos._checks import FloatArray, Frequency, IntArray
 from raylos.campaigns.planning import partition
 from raylos.campaigns.planning.inputs import require_same_file
 from raylos.campaigns.planning.realisation import Realisation, Receivers
@@ -139,7 +139,7 @@ class LinkRows:
             warn(f"some links lie outside the distances, heights or frequencies of {output['path_loss']} path loss")
         return loss.astype(np.float32)
 
-    def _loss_model(self, frequency: float | None) -> PathLoss:
+    def _loss_model(self, frequency: Frequency | None) -> PathLoss:
         """The published model that the specification names, or the calibration in its file."""
         spec = self._campaign.spec
         if not spec.loss_file:

@@ -64,11 +64,16 @@ def with_beamwidths(sites: Points) -> Points:
 
 def sectors_of(scene: Scene, sites: Points) -> Sectors:
     """The sites' sectors, on the scene's grid."""
+    width = np.where(np.isfinite(sites.azimuth), with_beamwidths(sites).beamwidth, ALL_ROUND)
+    return Sectors(sites.position[:, :2], site_bearings(scene, sites), width)
+
+
+def site_bearings(scene: Scene, sites: Points) -> FloatArray:
+    """Degrees clockwise from the y axis, of the way that each site faces; 0 for one with no azimuth."""
     has_azimuth = np.isfinite(sites.azimuth)
-    width = np.where(has_azimuth, with_beamwidths(sites).beamwidth, ALL_ROUND)
     bearing = np.zeros(len(sites))
     bearing[has_azimuth] = grid_bearings(scene, sites.position[has_azimuth], sites.azimuth[has_azimuth])
-    return Sectors(sites.position[:, :2], bearing, width)
+    return bearing
 
 
 def grid_bearings(scene: Scene, points: FloatArray, azimuths: FloatArray) -> FloatArray:

@@ -9,7 +9,7 @@ import numpy as np
 
 from raylos._version import __version__
 from raylos.geometry.antennas.points import Points
-from raylos.geometry.antennas.sectors import grid_bearings
+from raylos.geometry.antennas.sectors import site_bearings
 from raylos.geometry.crs import crs_text
 from raylos.geometry.scene import Scene
 from raylos.models.export.quoting import cpp_comment, cpp_string
@@ -58,8 +58,7 @@ def _site_lines(scene: Scene, sites: Points, maps: SiteMaps) -> Iterator[str]:
     """An initialiser of the C++ ``Site`` for each site."""
     grounds = scene.ground_height(sites.position[:, 0], sites.position[:, 1])
     is_sector = np.isfinite(sites.azimuth)
-    from_y_axis = np.zeros(len(sites))
-    from_y_axis[is_sector] = grid_bearings(scene, sites.position[is_sector], sites.azimuth[is_sector])
+    from_y_axis = site_bearings(scene, sites)
 
     for row, (x, y, z) in enumerate(sites.position.tolist()):
         ground = float(grounds[row])
