@@ -88,5 +88,5 @@ def test_sectors_that_do_not_overlap_are_no_false_redundancy():
 
 def test_a_plan_warns_once_of_false_redundancy_before_and_once_after(cli, tmp_path):
     (tmp_path / "masts.csv").write_text("name,x,y,height\n3.5 GHz,138,138,10\n28 GHz,138,138,10\n")
-    warnings = cli("plan", "madrid", "--sites", "masts.csv", "--k", 2, "--add", 1, "--spacing", 5).err
-    assert warnings.count("the 2 sites would serve 0.0%") == warnings.count("the 3 sites would serve") == 1
+    warnings = cli("plan", "madrid", "--sites", "masts.csv", "--k", 2, "--add", 2, "--spacing", 5).err
+    assert warnings.count("the 2 sites would serve 0.0%") == warnings.count("the 4 sites would serve") == 1
