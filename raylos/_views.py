@@ -4,7 +4,7 @@ import html
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, SupportsInt
 
 from raylos.errors import InputError
 
@@ -27,6 +27,11 @@ def one_line(text: str, longest: int) -> str:
     """A user's text as one printable line of up to ``longest`` characters."""
     line = " ".join(printable(text).split())
     return line if len(line) <= longest else line[: longest - 1] + "…"
+
+
+def counted(count: SupportsInt, noun: str) -> str:
+    """A number with its noun, as in "1 link" and "2,500 links"."""
+    return f"1 {noun}" if int(count) == 1 else f"{int(count):,} {noun}s"
 
 
 def rounded_outwards(low: float, high: float) -> tuple[float, float]:

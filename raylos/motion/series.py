@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from raylos._checks import BoolArray, FloatArray, Frequency
+from raylos._views import counted
 from raylos.geometry.tracks import Tracks
 from raylos.motion.blockages import KIND_NAMES, Blockages
 from raylos.motion.stepping import ABSENT, LOS, Codes, End, Stepper
@@ -89,7 +90,7 @@ class LosSeries:
         return tally, [*tables, tally.finish()]
 
     def __repr__(self) -> str:
-        return f"<LosSeries of {self.los[0].size:,} links at {len(self.time):,} times>"
+        return f"<LosSeries of {counted(self.los[0].size, 'link')} at {counted(len(self.time), 'time')}>"
 
 
 def los_series(
@@ -129,7 +130,7 @@ def los_series(
         >>> bus = raylos.Tracks([0, 10], "bus", [(138, 0), (138, 100)], size=(12, 2.5, 3.4))
         >>> series = raylos.los_series(tracer, (131, 50.5, 2), (145, 50.5, 2), tracks=bus)
         >>> series
-        <LosSeries of 1 links at 101 times>
+        <LosSeries of 1 link at 101 times>
         >>> series.blockages()[["start", "duration", "kind"]].tolist()
         [(4.5, 1.2, 'vehicle')]
     """

@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
 from raylos._checks import BoolArray, FloatArray
+from raylos._views import counted
 from raylos.geometry.grids import Grid
 from raylos.models.loss_forms import CloseIn
 from raylos.models.stored_loss import FittedForm
@@ -44,7 +45,7 @@ def plot_losses(
         axes.plot(ends, form(ends), style, color=colour, linewidth=2, zorder=3)
         axes.fill_between(ends, form(ends) - form.sigma, form(ends) + form.sigma, color=colour, alpha=0.12, linewidth=0)
         slope = f"n = {form.n:.2f}" if isinstance(form, CloseIn) else f"α = {form.alpha:.1f} dB, β = {form.beta:.2f}"
-        label = f"{state}, {len(x):,} links: {'assumed ' * (state in assumed)}{slope}, σ = {form.sigma:.1f} dB"
+        label = f"{state}, {counted(len(x), 'link')}: {'assumed ' * (state in assumed)}{slope}, σ = {form.sigma:.1f} dB"
         keys.append(Line2D([], [], marker="o", markersize=4, linestyle=style, color=colour, label=label))
 
     axes.set_xscale("log")

@@ -9,6 +9,7 @@ import numpy as np
 
 from raylos._checks import FloatArray
 from raylos._files import plain, record
+from raylos._views import counted
 from raylos.geometry.antennas.points import Points
 from raylos.geometry.crs import crs_text
 from raylos.models.model import Model
@@ -276,4 +277,5 @@ class Result:
         return self._report().text()
 
     def __repr__(self) -> str:
-        return f"<Result of {len(self.tx):,} sites and {len(self.rx):,} receivers; the best is {self.best!r}>"
+        sites, receivers = counted(len(self.tx), "site"), counted(len(self.rx), "receiver")
+        return f"<Result of {sites} and {receivers}; the best is {self.best!r}>"

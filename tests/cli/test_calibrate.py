@@ -27,7 +27,7 @@ def test_a_spreadsheet_of_power_is_read_with_its_outages_and_its_text_kept(cli):
         writer.writerow(["=1+1", 138, 276, 10, "", "", 1, -80, "", ""])
 
     done = cli("calibrate", "madrid", "drive.csv", "--frequency", "3.5GHz", "--json")
-    assert "1 rows that have no position, the first on line 82" in done.err
+    assert "1 row with no position, the first on line 82" in done.err
     found = json.loads(done.out)
     assert found["links"]["left_out"] == {"outage or no value": 5}
     assert [found["path_loss"][state]["n"] for state in ("los", "nlos")] == pytest.approx([2, 3.5], abs=1e-3)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from raylos._checks import FloatArray, Frequency, IntArray, hertz, one_of, whole
+from raylos._views import counted
 from raylos.campaigns.storage.records import FORMAT, JOURNAL, MANIFEST, Manifest, is_whole, read_manifest
 from raylos.campaigns.storage.tally import Tally
 from raylos.errors import InputError
@@ -214,7 +215,8 @@ class Dataset:
         return self.manifest["links"]
 
     def __repr__(self) -> str:
-        return f"<Dataset of {len(self):,} links in {len(self.realisations):,} realisations at {self.path}>"
+        realisations = counted(len(self.realisations), "realisation")
+        return f"<Dataset of {counted(len(self), 'link')} in {realisations} at {self.path}>"
 
     @property
     def _bin_middles(self) -> FloatArray:

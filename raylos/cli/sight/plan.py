@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+from raylos._views import counted
 from raylos.cli.shared import options as shared
 from raylos.cli.shared.declaring import option, switch
 from raylos.cli.shared.options import OUTPUT, RECEIVERS, RULE
@@ -103,7 +104,7 @@ def _facts(written: "WrittenPlan", rule_words: str) -> dict[str, str]:
     added = len(found.sites) - found.existing
     sites = [f"{found.existing:,} existing"] if found.existing else []
     if found.choice:
-        sites.append(f"{added:,} chosen from {written.candidates:,} candidates")
+        sites.append(f"{added:,} chosen from {counted(written.candidates, 'candidate')}")
     is_weighted = (found.receivers.points.weight != 1).any()
     count = f"{found.is_served.sum():,} of {len(found.is_served):,}"
     after = f"{shares['after']:.1%}" + (f" by weight, which is {count}" if is_weighted else f", or {count}")
@@ -118,7 +119,7 @@ def _facts(written: "WrittenPlan", rule_words: str) -> dict[str, str]:
         facts["served before"] = f"{shares['before']:.1%}"
         facts["served after"] = after
         if added:
-            facts["upper bound"] = f"no {added:,} of the candidates serve more than {shares['bound']:.1%}"
+            facts["upper bound"] = f"no choice of {counted(added, 'candidate')} serves more than {shares['bound']:.1%}"
     else:
         facts["served"] = after
     facts["if independent"] = f"{shares['if_independent']:.1%}, were each link drawn alone from their LOS curve"

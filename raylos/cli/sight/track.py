@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from raylos._views import counted
 from raylos.cli.shared import options as shared
 from raylos.cli.shared.declaring import option, switch
 from raylos.cli.shared.options import OUTPUT, RECEIVERS, RULE, TRANSMITTERS
@@ -104,7 +105,7 @@ def track(
     )
     job = prepare_series(scene.source(name, seed), request, tracing.parsed(), out)
     steps = len(job.stepper.times)
-    with progress(f"Tracing {job.stepper.links:,} links at {steps:,} times", steps) as advance:
+    with progress(f"Tracing {counted(job.stepper.links, 'link')} at {counted(steps, 'time')}", steps) as advance:
         document = job.run(advance)
     if as_json:
         print_json(document)

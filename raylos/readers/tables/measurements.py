@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from raylos._checks import FloatArray
 from raylos._files import will_read
+from raylos._views import counted
 from raylos.errors import InputError, warn
 from raylos.readers.tables.curves import DIGIT_OF_WORD
 from raylos.readers.tables.links import find_links
@@ -90,7 +91,8 @@ def _without_unplaced(table: Table) -> Table:
     if all(is_placed) or not any(is_placed):
         return table
     first = table.lines[is_placed.index(False)]
-    warn(f"{table.path}: left out {is_placed.count(False):,} rows that have no position, the first on line {first}")
+    rows = counted(is_placed.count(False), "row")
+    warn(f"{table.path}: left out {rows} with no position, the first on line {first}")
     return table.of_rows([row for row, has_place in enumerate(is_placed) if has_place])
 
 

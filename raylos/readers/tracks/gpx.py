@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from raylos._checks import FloatArray, IntArray
+from raylos._views import counted
 from raylos.errors import InputError
 from raylos.geometry.crs import WGS84
 from raylos.geometry.scene import Scene
@@ -45,7 +46,7 @@ def read(path: Path, scene: Scene | None) -> Samples:
         samples.absent_after = samples.breaks
         samples.warnings.append(f"it has no times, so it is walked at {_WALKING_SPEED} m/s")
     elif len(timed) < len(all_points):
-        samples.warnings.append(f"skipped {len(all_points) - len(timed):,} points with no time")
+        samples.warnings.append(f"skipped {counted(len(all_points) - len(timed), 'point')} with no time")
     return samples
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from raylos._files import file_record, record
+from raylos._views import counted
 from raylos.geometry.antennas.points import Points, as_named_points, joined_points
 from raylos.geometry.antennas.sectors import sectors_of, with_beamwidths
 from raylos.placement.given_points import place_points, read_points
@@ -133,7 +134,7 @@ def _traced_plan(
     how = {"max_distance": request.reach, **rule.to_dict()}
     sites, choice, chosen_share = existing, None, 0.0
     if request.adds_sites:
-        _log.info("Choosing among %s candidates for %s receivers", f"{len(candidates):,}", f"{len(rx):,}")
+        _log.info("Choosing among %s for %s", counted(len(candidates), "candidate"), counted(len(rx), "receiver"))
         chosen_share = _CHOOSING
         choice = choose_sites(
             tracer,

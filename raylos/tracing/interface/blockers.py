@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from raylos._checks import FloatArray
+from raylos._views import counted
 from raylos.geometry.objects import Objects
 
 _PerLink: TypeAlias = Any  # an array of the links' shape, or a single value for a single link
@@ -50,7 +51,7 @@ class Blockers:
 
     def __repr__(self) -> str:
         if np.ndim(self.object):
-            return f"<Blockers of {np.count_nonzero(self.object >= 0):,} in {self.object.size:,} links>"
+            return f"<Blockers of {np.count_nonzero(self.object >= 0):,} in {counted(self.object.size, 'link')}>"
         if self.object < 0:
             return "<No blocker>"
         return f"<Blocker: {self.kind} {self.name!r} at {self.point.round(2).tolist()}>"

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from raylos._checks import BoolArray, FloatArray, Frequency, IntArray, as_points, number, whole
+from raylos._views import counted
 from raylos.errors import InputError, warn
 from raylos.geometry.antennas.points import Points, as_named_points, joined_points
 from raylos.geometry.antennas.sectors import sectors_of, with_beamwidths
@@ -52,7 +53,8 @@ class SiteChoice:
 
     def __repr__(self) -> str:
         after = self.share[-1] if len(self.share) else self.before
-        return f"<SiteChoice: {len(self.chosen):,} sites take the share served from {self.before:.1%} to {after:.1%}>"
+        sites = counted(len(self.chosen), "site")
+        return f"<SiteChoice: the share served goes from {self.before:.1%} to {after:.1%} with {sites}>"
 
 
 def choose_sites(

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from raylos._checks import FloatArray, Frequency, IntArray, as_points, whole
+from raylos._views import counted
 from raylos.geometry.antennas.points import Points, as_named_points
 from raylos.geometry.antennas.sectors import Sectors, sectors_of
 from raylos.placement.area import scene_of
@@ -108,7 +109,7 @@ class Coverage:
 
     def __repr__(self) -> str:
         sites, receivers = self.in_sight.shape
-        return f"<Coverage: {self.share():.1%} of {receivers:,} receivers see one of {sites:,} sites or more>"
+        return f"<Coverage: {self.share():.1%} of {counted(receivers, 'receiver')} served by {counted(sites, 'site')}>"
 
 
 @dataclass(frozen=True, eq=False)
