@@ -114,7 +114,7 @@ def legend(traced: TracedScene, now: Settings, maps: Maps, colours_of_kinds: Map
         key = key_to_map(maps.ground)
         if maps.roofs is not None:
             key += swatches([("Roof with LOS", ROOF_IN_SIGHT_COLOUR)])
-        key += f"RX at {now.rx_height:g} m"
+        key += f'<span style="white-space:nowrap">RX at {now.rx_height:g} m</span>'
     elif plan is not None:
         key = _key_to_plan(plan)
     return f"<div>{key}</div>{key_to_kinds(colours_of_kinds)}"
