@@ -32,8 +32,8 @@ def passengers(scene: Scene, duration: float = 60.0, *, count: int = 60, speed: 
     Args:
         scene: from ``carriage``. ``carriage(24, seated=24)`` has full benches and a free aisle.
         duration: the length of the record, in seconds.
-        count: how many people there are in all. Half of them are aboard at the start, and about 60% on average,
-            however long the record is.
+        count: how many people there are in all. Half of them are aboard at the start, and about 60% on average
+            over a minute or more.
         speed: how fast they walk, in m/s.
         seed: fixes their heights, their places and their times.
 
