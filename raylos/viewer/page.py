@@ -21,12 +21,11 @@ from raylos.study.scene_source import describe
 from raylos.tracing.tracer import Tracer
 from raylos.viewer.drawing.stage import Stage
 from raylos.viewer.markup import pieces
-from raylos.viewer.markup.curve import curve
 from raylos.viewer.opening import open_view
 from raylos.viewer.saved_plan import read_plan
 from raylos.viewer.serving import require_viser, start_server, stop_server
 from raylos.viewer.settings import Settings
-from raylos.viewer.showing import headline, legend, set_stage, show, trace
+from raylos.viewer.showing import headline_and_curve, legend, set_stage, show, trace
 from raylos.viewer.traced_scene import TracedScene, kinds_in
 
 if TYPE_CHECKING:
@@ -148,7 +147,8 @@ def page_with_a_map(traced: TracedScene, now: Settings, title: str) -> Page:
             title += f". The map is at {now.time:g} s"
         document = recording.as_html()
     colours = {kind: stage.colours[kind] for kind in kinds_in(traced.scene, traced.tracks)}
-    content = f"<b>{headline(traced, now, maps)}</b>{legend(traced, now, maps, colours)}{curve(maps.ground, now.reach)}"
+    headline, curve = headline_and_curve(traced, now, maps)
+    content = f"<b>{headline}</b>{legend(traced, now, maps, colours)}{curve}"
     return _with_a_panel(document, title, content, stage.note)
 
 

@@ -11,10 +11,9 @@ from raylos.errors import InputError
 from raylos.viewer.drawing.layer import LONGEST_LABEL
 from raylos.viewer.markup import link as link_html
 from raylos.viewer.markup import pieces
-from raylos.viewer.markup.curve import curve
 from raylos.viewer.picking import height_above_ground, kept_near
 from raylos.viewer.settings import HIGHEST, QUANTITIES, Settings, as_point
-from raylos.viewer.showing import Maps, headline, legend
+from raylos.viewer.showing import Maps, headline_and_curve, legend
 from raylos.viewer.traced_scene import ExaminedLink, TracedScene, kinds_in
 
 if TYPE_CHECKING:
@@ -227,13 +226,13 @@ class Panel:
     def show_maps(self, now: Settings, maps: Maps, colours_of_kinds: Mapping[str, str]) -> None:
         """Show the legend and the curve, and only the controls that would change something."""
         shown = {kind: colours_of_kinds[kind] for kind in self._kinds if kind not in now.hidden}
-        self._headline = headline(self._traced, now, maps)
+        self._headline, curve = headline_and_curve(self._traced, now, maps)
         self._key = legend(self._traced, now, maps, shown)
         if now.rx is None:
             targets = "the floor" if self._scene.interior else "the ground or a roof"
             self._verdict.content = _paragraph(pieces.banner(self._headline, f"Click {targets} to examine a link."))
         self._show_legend(with_headline=now.rx is not None)
-        self._curve.content = _paragraph(curve(maps.ground, now.reach))
+        self._curve.content = _paragraph(curve)
 
         is_traced = maps.ground is not None
         self._click_places.visible = self._tx_height.visible = now.site is not None

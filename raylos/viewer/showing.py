@@ -19,7 +19,7 @@ from raylos.plots.serving import (
 from raylos.viewer.drawing.antennas import draw_customers, draw_sites
 from raylos.viewer.drawing.stage import Stage
 from raylos.viewer.drawing.texture import cell_picture, map_picture
-from raylos.viewer.markup.curve import cells_in_range
+from raylos.viewer.markup.curve import cells_in_range, curve
 from raylos.viewer.markup.pieces import key_to_kinds, key_to_map, swatches
 from raylos.viewer.roofs import roofs_in_sight
 from raylos.viewer.saved_plan import SavedPlan
@@ -90,18 +90,24 @@ def show(stage: Stage, traced: TracedScene, now: Settings, maps: Maps) -> None:
     draw_sites(stage, traced.scene, sites, colours, with_names=now.site is None)
 
 
-def headline(traced: TracedScene, now: Settings, maps: Maps) -> str:
-    """The map or the plan in one line."""
-    if maps.ground is not None:
-        _, in_sight = cells_in_range(maps.ground, now.reach)
-        if not len(in_sight):
-            return "No open ground is in range"
-        where = "floor" if traced.scene.interior else "open ground"
-        within = "range" if maps.ground.sectors is None else "a sector"
-        return f"{in_sight.mean():.0%} of the {where} in {within} has LOS"
+def headline_and_curve(traced: TracedScene, now: Settings, maps: Maps) -> tuple[str, str]:
+    """The map or the plan in one line; and the map's curve as SVG, which is empty for a plan."""
+    if maps.ground is None:
+        assert traced.plan is not None  # only a whole plan has no map
+        return _headline_of_plan(traced.plan), ""
+    distances, in_sight = cells_in_range(maps.ground, now.reach)
+    return _headline_of_map(maps.ground, in_sight), curve(distances, in_sight, now.reach, len(maps.ground.tx))
 
-    plan = traced.plan
-    assert plan is not None  # only a whole plan has no map
+
+def _headline_of_map(ground: LosMap, in_sight: BoolArray) -> str:
+    if not len(in_sight):
+        return "No open ground is in range"
+    where = "floor" if ground.scene.interior else "open ground"
+    within = "range" if ground.sectors is None else "a sector"
+    return f"{in_sight.mean():.0%} of the {where} in {within} has LOS"
+
+
+def _headline_of_plan(plan: SavedPlan) -> str:
     served = f"{plan.share_after:.1%} served" + (f" by {plan.k} sites each" if plan.k > 1 else "")
     has_both_kinds = plan.is_new.any() and not plan.is_new.all()
     return f"{served}, up from {plan.share_before:.1%}" if has_both_kinds else served

@@ -10,10 +10,9 @@ import pytest
 
 import raylos
 from raylos.plots.serving import NEWLY_SERVED, SERVED_BEFORE, UNSERVED
-from raylos.viewer.markup.curve import curve
 from raylos.viewer.opening import open_view
 from raylos.viewer.saved_plan import read_plan
-from raylos.viewer.showing import trace
+from raylos.viewer.showing import headline_and_curve, trace
 from tests.scenes import box
 
 TOWN = ("manhattan", "--set=blocks=2")
@@ -68,7 +67,7 @@ def test_only_a_roof_in_sight_and_in_the_sector_is_coloured(tracer, azimuth, see
 
 def test_the_curve_ends_at_the_range(tracer):
     traced, now = open_view(tracer, None, (-20, 0, 20), None, reach=30)
-    svg = curve(traced.map(now), now.reach)
+    _, svg = headline_and_curve(traced, now, trace(traced, now))
     assert max(map(float, re.findall(r">([\d.]+)</text>", svg))) == 30
     assert len(re.search(r'points="(.*?)"', svg)[1].split()) == 40
 

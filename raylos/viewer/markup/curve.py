@@ -17,11 +17,8 @@ _TOP = 24
 _BOTTOM = 110
 
 
-def curve(traced: LosMap | None, reach: float) -> str:
-    """The curve up to ``reach`` metres; nothing if there is no map."""
-    if traced is None:
-        return ""
-    distances, in_sight = cells_in_range(traced, reach)
+def curve(distances: FloatArray, in_sight: BoolArray, reach: float, sites: int) -> str:
+    """The curve up to ``reach`` metres, of the ``cells_in_range`` of so many ``sites``."""
     longest = float(distances.max(initial=0))
     if not longest or longest > 0.9 * reach:  # otherwise the scene ends well before the range does
         longest = reach
@@ -33,7 +30,7 @@ def curve(traced: LosMap | None, reach: float) -> str:
     x = _LEFT + (_RIGHT - _LEFT) * (filled + 0.5) / _BINS
     y = _BOTTOM - (_BOTTOM - _TOP) * probability
     points = " ".join(f"{across:.1f},{down:.1f}" for across, down in zip(x, y, strict=True))
-    title = "LOS probability by distance" + (" to the nearest site" if len(traced.tx) > 1 else "")
+    title = "LOS probability by distance" + (" to the nearest site" if sites > 1 else "")
     return (
         '<svg viewBox="0 0 355 130" font-size="12" fill="currentColor" role="img" aria-label="LOS curve">'
         f'<text x="0" y="12" font-weight="bold">{title} (m)</text>{_axes(longest)}'
