@@ -3,7 +3,7 @@
 import html
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, SupportsInt
 
 from raylos.errors import InputError
@@ -44,6 +44,16 @@ def rounded_outwards(low: float, high: float) -> tuple[float, float]:
         return to_whole(bound / last_digit) * last_digit
 
     return rounded(low, math.floor), rounded(high, math.ceil)
+
+
+def facts_text(facts: Mapping[str, object]) -> str:
+    """Names and values in two columns. A value may have several lines, and may hold a user's text."""
+    width = max(map(len, facts)) + 2
+    lines = []
+    for name, value in facts.items():
+        label = name[:1].upper() + name[1:]
+        lines.append(label.ljust(width) + printable(value).replace("\n", "\n" + " " * width))
+    return "\n".join(lines)
 
 
 def text_table(header: Sequence[str], rows: Iterable[Iterable[object]], align: str) -> str:

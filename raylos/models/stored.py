@@ -43,10 +43,10 @@ def stored_model(path: Path, family: str | None) -> Model:
     """
     with stored_document(path, "fit.json") as document:
         source = f"fitted by raylos, {path.name}"
-        used = [_chosen_fit(document, family)]
+        used = [chosen_fit(document, family)]
         model = _model_of(used[0], document, source)
         if document.get("height_fits") and model.fitted_heights:
-            at = {number(each["h_ut"], "h_ut", least=0): _chosen_fit(each, family) for each in document["height_fits"]}
+            at = {number(each["h_ut"], "h_ut", least=0): chosen_fit(each, family) for each in document["height_fits"]}
             model = across_heights(model, {height: _model_of(fit, document, source) for height, fit in at.items()})
             used += at.values()
         undetermined = dict.fromkeys(str(name) for fit in used for name in fit.get("undetermined") or ())
@@ -55,7 +55,7 @@ def stored_model(path: Path, family: str | None) -> Model:
     return model
 
 
-def _chosen_fit(comparison: dict[str, Any], family: str | None) -> dict[str, Any]:
+def chosen_fit(comparison: dict[str, Any], family: str | None) -> dict[str, Any]:
     """One family's entry under ``"fits"``, or the best one's."""
     fits = {each["family"]: each for each in comparison["fits"]}
     return fits[one_of(family or comparison["best"], "family in it", fits)]

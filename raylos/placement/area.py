@@ -127,6 +127,11 @@ def above_ground(scene: Scene, x: FloatArray, y: FloatArray, height: ArrayLike) 
     return np.stack(np.broadcast_arrays(x, y, scene.ground_height(x, y) + as_finite(height, "height")), axis=-1)
 
 
+def above_roofs(tracer: Probe, x: FloatArray, y: FloatArray, height: FloatArray) -> FloatArray:
+    """``(N, 3)`` points that are ``height`` metres above the roof at x and y, or above the ground if there is none."""
+    return np.column_stack([x, y, tracer.surface_height(x, y) + height])
+
+
 def heights_of(scene: Scene, points: FloatArray) -> FloatArray:
     """How many metres each of ``(..., 3)`` points is above the ground."""
     return points[..., 2] - scene.ground_height(points[..., 0], points[..., 1])

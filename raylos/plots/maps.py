@@ -42,6 +42,7 @@ KIND_COLOURS = {  # in the order of KINDS
     "person": "#CC79A7",
     "other": "#D55E00",
 }
+BLOCKER_COLOURS = (LOS_COLOUR, *KIND_COLOURS.values(), SHADOW_COLOUR)  # by a map's code; the last is for no sector
 
 # The quantities that have a colour bar, and its label.
 BARS = {
@@ -148,7 +149,7 @@ def colouring(found: LosMap) -> Colouring:
         keys = [los_key] + [Patch(color=KIND_COLOURS[kind], label=f"By {kind}") for kind in kinds]
         if (values == NO_SECTOR).any():
             keys.append(Patch(color=SHADOW_COLOUR, label="In no sector"))
-        by_code = ListedColormap([LOS_COLOUR, *KIND_COLOURS.values(), SHADOW_COLOUR])
+        by_code = ListedColormap(BLOCKER_COLOURS)
         return Colouring(by_code, Normalize(-0.5, NO_SECTOR + 0.5), values, keys)
 
     if found.quantity == "shadow-depth":  # LOS has no depth, and is put below the logarithmic scale

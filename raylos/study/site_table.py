@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from raylos._checks import FloatArray, IntArray
+from raylos.geometry.scene import Scene
 from raylos.placement.area import above_ground, heights_of
 from raylos.statistics.comparison import Comparison
 from raylos.statistics.fitting import fit_each
@@ -33,10 +34,7 @@ def site_table(tracer: Tracer, study: Study, comparison: Comparison, counts: Int
     scene, tx = tracer.scene, study.tx
     links, los = counts[:, 0], counts[:, 1]
 
-    columns: SiteTable = {"site": np.arange(len(tx)), "x": tx[:, 0], "y": tx[:, 1], "z": tx[:, 2]}
-    if scene.crs is not None:
-        columns["lon"], columns["lat"], _ = scene.to_lonlat(tx)
-    columns["height"] = heights_of(scene, tx)
+    columns: SiteTable = {"site": np.arange(len(tx)), **place_columns(scene, tx)}
     if not scene.interior:
         columns["building"] = buildings_under(tracer, tx)
 
@@ -56,6 +54,15 @@ def site_table(tracer: Tracer, study: Study, comparison: Comparison, counts: Int
 def best_sites(sites: SiteTable) -> IntArray:
     """The numbers of the ten sites with the most LOS links, the best first."""
     return np.argsort(-sites["los"], kind="stable")[:_BEST_SITES]
+
+
+def place_columns(scene: Scene, points: FloatArray) -> SiteTable:
+    """Where ``(N, 3)`` antennas stand: x, y and z; degrees, if the scene has a CRS; and the height above the ground."""
+    x, y, z = points.T
+    columns: SiteTable = {"x": x, "y": y, "z": z}
+    if scene.crs is not None:
+        columns["lon"], columns["lat"], _ = scene.to_lonlat(points)
+    return {**columns, "height": heights_of(scene, points)}
 
 
 def buildings_under(tracer: Tracer, tx: FloatArray) -> NDArray[Any]:

@@ -42,7 +42,6 @@ def calibrate(
 
     Example: raylos calibrate campus.osm drive_test.csv --frequency 3.6GHz
     """
-    from raylos._views import printable
     from raylos.study.calibration.command import calibrate_table
     from raylos.study.calibration.files import RECORD
     from raylos.study.calibration.report import report_of
@@ -63,5 +62,5 @@ def calibrate(
     if as_json:
         print_json(document)
         return
-    print(report_of(document, scene=printable(opened.summary())))
+    print(report_of(document, scene=opened.summary()))
     print(f"\nWrote {', '.join(document['files'])} and {RECORD} to {out}")

@@ -13,7 +13,6 @@ from raylos.cli.shared.scenes import SceneOptions
 from raylos.errors import InputError
 
 _USUAL_FOLDER = Path("raylos-ns3")
-_HEADER_SUFFIXES = (".h", ".hh", ".hpp")
 
 
 @dataclass
@@ -43,11 +42,12 @@ def export_scene(names: list[str], options: SiteMapOptions, to: str | None, out:
     """Write the maps into the folder ``out``, and print what is needed to place nodes on them."""
     from raylos._checks import number
     from raylos.study.ns3_maps.job import export_maps
+    from raylos.study.tasks.fit_export import FORMAT_OF_SUFFIX
     from raylos.study.tasks.map_files import MapRequest
 
     if to is None or to.lower() != "ns3":
         raise InputError("a scene with its sites can be exported only to ns-3; give --to ns3")
-    if out is not None and out.suffix.lower() in _HEADER_SUFFIXES:
+    if out is not None and FORMAT_OF_SUFFIX.get(out.suffix.lower()) == "ns3":
         raise InputError(f"{out}: a scene makes a header and a data file; give a folder's name, such as {out.stem}")
     given, count = options.transmitters.parsed_with(options.sites)
     if count is not None and not given.is_empty:

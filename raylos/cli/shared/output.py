@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from raylos._files import json_text
-from raylos._views import printable, text_table
+from raylos._views import facts_text, printable, text_table
 from raylos.errors import InputError
 
 if TYPE_CHECKING:
@@ -41,10 +41,7 @@ def print_json(document: object) -> None:
 
 def print_facts(facts: Mapping[str, object]) -> None:
     """Print names and values in two columns. A value may have several lines."""
-    width = max(map(len, facts)) + 2
-    for name, value in facts.items():
-        label = name[:1].upper() + name[1:]
-        print(label.ljust(width) + printable(value).replace("\n", "\n" + " " * width))
+    print(facts_text(facts))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Iterable[object]], align: str) -> None:

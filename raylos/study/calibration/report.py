@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from raylos._views import text_table
+from raylos._views import facts_text, text_table
 from raylos.models.stored_loss import STATES
 from raylos.statistics.loss.held_out import DISTANCE_ALONE, TRACED
 from raylos.study.calibration.links import FRONT_TO_BACK
@@ -19,8 +19,7 @@ _MODELS = {
 def report_of(record: Mapping[str, Any], scene: str = "") -> str:
     """What ``raylos calibrate`` prints. ``scene`` describes the scene in a line."""
     facts = ({"Scene": scene} if scene else {}) | _facts(record)
-    width = max(map(len, facts)) + 2
-    parts = ["\n".join(name.ljust(width) + words for name, words in facts.items()), _states(record), _errors(record)]
+    parts = [facts_text(facts), _states(record), _errors(record)]
     if record["agreement"]:
         rows = [(label, *counts.values()) for label, counts in record["agreement"].items()]
         parts.append(text_table(("Label", "Traced as LOS", "Traced as NLOS"), rows, "<>>"))

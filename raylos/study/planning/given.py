@@ -15,6 +15,7 @@ from raylos._files import will_read
 from raylos.errors import InputError, warn
 from raylos.geometry.antennas.points import Points, as_named_points, joined_points
 from raylos.geometry.crs import WGS84, transformer
+from raylos.placement.area import above_roofs
 from raylos.placement.given_points import place_points
 from raylos.placement.open_air import moved_outdoors
 from raylos.readers.common.window import Window, window_around
@@ -130,8 +131,7 @@ class GivenPoints:
             points = np.concatenate([points, tracer.scene.from_lonlat(lon, lat, height)])
             third_numbers = np.concatenate([third_numbers, height])
         if self.above_roof and len(points):
-            x, y = points[:, 0], points[:, 1]
-            return np.column_stack([x, y, tracer.surface_height(x, y) + third_numbers])
+            return above_roofs(tracer, points[:, 0], points[:, 1], third_numbers)
         return points
 
     def _outdoors(self, points: Points, tracer: Tracer) -> Points:

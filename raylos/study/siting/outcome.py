@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from raylos._checks import BoolArray, FloatArray, IntArray
 from raylos.geometry.antennas.points import Points
 from raylos.geometry.scene import Scene
-from raylos.placement.area import heights_of
+from raylos.study.site_table import place_columns
 from raylos.study.siting.request import Receivers
 from raylos.visibility.serving.choice import SiteChoice
 from raylos.visibility.serving.coverage import NO_SITE, Coverage
@@ -86,7 +86,7 @@ class SitePlan:
         columns: Columns = {
             "name": sites.name,
             "status": np.repeat(["existing", "new"], [self.existing, added]),
-            **self._places(sites.position),
+            **place_columns(self.scene, sites.position),
             "azimuth": sites.azimuth,
             "beamwidth": sites.beamwidth,
             "in_sight": np.diff(self.served.in_sight.indptr),
@@ -122,17 +122,11 @@ class SitePlan:
         """The columns of ``receivers.csv``: a file's own, then the results, and then where each stood in the scene."""
         points = self.receivers.points
         if not from_file:
-            return {"name": points.name, **points.table, **self._places(points.position), **self.receiver_results()}
+            places = place_columns(self.scene, points.position)
+            return {"name": points.name, **points.table, **places, **self.receiver_results()}
         ours = self.receiver_results() | {f"scene_{axis}": points.position[:, n] for n, axis in enumerate("xyz")}
         given = {label: values.astype(object) for label, values in points.table.items()}  # so that none is rounded
         return {**kept_apart(given, ours), **ours}
-
-    def _places(self, points: FloatArray) -> Columns:
-        x, y, z = points.T
-        columns: Columns = {"x": x, "y": y, "z": z}
-        if self.scene.crs is not None:
-            columns["lon"], columns["lat"], _ = self.scene.to_lonlat(points)
-        return {**columns, "height": heights_of(self.scene, points)}
 
     def _lengths(self, sites: IntArray, receivers: IntArray) -> FloatArray:
         return np.linalg.norm(self.sites.position[sites] - self.receivers.points.position[receivers], axis=1)

@@ -13,16 +13,16 @@ from raylos.models.export.formats import FORMATS, exported
 from raylos.models.export.matlab import matlab_text
 from raylos.models.families import FAMILIES
 from raylos.models.model import describe
-from raylos.models.stored import stored_model
+from raylos.models.stored import chosen_fit, stored_model
 from raylos.visibility.verdict import rule_in_words
 
-_FORMAT_OF_SUFFIX = {".h": "ns3", ".hh": "ns3", ".hpp": "ns3", ".py": "python", ".m": "matlab", ".tex": "latex"}
+FORMAT_OF_SUFFIX = {".h": "ns3", ".hh": "ns3", ".hpp": "ns3", ".py": "python", ".m": "matlab", ".tex": "latex"}
 _MOST_HEIGHTS_IN_FULL = 4  # with more, the table has only the best fit of each
 
 
 def chosen_format(to: str | None, out: Path | None) -> str:
     """The format that ``--to`` names, or else the one that the suffix of ``--out`` means."""
-    meant = _FORMAT_OF_SUFFIX.get(out.suffix.lower()) if out else None
+    meant = FORMAT_OF_SUFFIX.get(out.suffix.lower()) if out else None
     if to is None:
         if meant is None:
             raise InputError("give --to ns3, python, matlab or latex; or an --out that ends in .h, .py, .m or .tex")
@@ -86,10 +86,10 @@ def _with_records(model: Description, document: dict[str, Any], family: str | No
     table = []
     undetermined: list[str] = []
     for height, ranking in rankings.items():
-        fits = {each["family"]: _checked(each) for each in ranking["fits"]}
-        chosen = fits[one_of(family or ranking["best"], "family in it", fits)]
+        fits = [_checked(each) for each in ranking["fits"]]
+        chosen = chosen_fit(ranking | {"fits": fits}, family)
         undetermined += chosen.get("undetermined", ())
-        shown = list(fits.values()) if in_full else [chosen]
+        shown = fits if in_full else [chosen]
         for fit in shown:
             is_across_heights = bool(height) and FAMILIES[fit["family"]].covariate == "h_ut"
             table.append(TableEntry("all" if is_across_heights else height, fit, len(shown) > 1 and fit is chosen))

@@ -11,6 +11,7 @@ import numpy as np
 from raylos._checks import FloatArray, one_of
 from raylos._files import record, whole_file, will_read, will_write
 from raylos.errors import collected_warnings, warn
+from raylos.placement.area import above_roofs
 from raylos.placement.open_air import moved_outdoors
 from raylos.readers.tables.links import Links, opened_links
 from raylos.study.planning.cautions import warn_of_bulge
@@ -155,10 +156,7 @@ def on_roofs(tracer: Tracer, part: Links) -> Links:
     """The links with each height above a roof made into the scene's z."""
 
     def placed(end: str, points: FloatArray) -> FloatArray:
-        if not part.is_above_roof(end):
-            return points
-        x, y, above_roof = points.T
-        return np.column_stack([x, y, tracer.surface_height(x, y) + above_roof])
+        return above_roofs(tracer, *points.T) if part.is_above_roof(end) else points
 
     return part._replace(tx=placed("tx", part.tx), rx=placed("rx", part.rx))
 

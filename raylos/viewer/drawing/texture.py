@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.colors import to_rgba_array
 
 from raylos._checks import FloatArray, IntArray
-from raylos.plots.maps import BARS, KIND_COLOURS, LOS_COLOUR, SHADOW_COLOUR, cell_extent, colouring
+from raylos.plots.maps import BARS, BLOCKER_COLOURS, LOS_COLOUR, SHADOW_COLOUR, cell_extent, colouring
 from raylos.visibility.maps import LosMap
 
 # A PNG's palette has 256 places. The last is transparent. On a colour bar, the first is for values below the bar.
@@ -44,8 +44,8 @@ def map_picture(traced: LosMap) -> Picture:
         palette = colours(np.append(-1, np.linspace(0, 1, _SHADES)))
     elif traced.quantity == "los":
         places, palette = traced.values, [SHADOW_COLOUR, LOS_COLOUR]
-    else:  # a blocker's code, of which the last is for a cell in no sector
-        places, palette = traced.values, [LOS_COLOUR, *KIND_COLOURS.values(), SHADOW_COLOUR]
+    else:
+        places, palette = traced.values, BLOCKER_COLOURS
     return cell_picture(places, palette, traced.x, traced.y, traced.spacing)
 
 

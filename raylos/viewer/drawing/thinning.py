@@ -9,6 +9,7 @@ from raylos._checks import FloatArray, IntArray
 from raylos.geometry.height_fields import HeightField
 from raylos.geometry.scene import Scene, ground_of, height_fields_of, mesh_of, triangle_count
 from raylos.geometry.solids import Mesh, merge, quad_faces
+from raylos.geometry.triangles import normals_of
 
 MOST_TRIANGLES = 1_000_000
 _RASTER_ALLOWANCE = 1.5  # a scene with rasters may have this many times more
@@ -56,7 +57,7 @@ def roofs_within(buildings: Mesh, corners: FloatArray) -> Mesh:
     triangles = vertices[faces]
     in_plan = triangles[..., :2]
     is_near = ((in_plan.max(axis=1) > corners[0]) & (in_plan.min(axis=1) < corners[1])).all(axis=1)
-    normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
+    normals = normals_of(triangles)
     is_roof = np.abs(normals[:, 2]) > np.cos(_STEEPEST_ROOF) * np.linalg.norm(normals, axis=1)
     return _without_unused_vertices(vertices, faces[is_near & is_roof])
 
